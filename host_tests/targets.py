@@ -21,6 +21,8 @@ BUILDER = Builder(
     Path(os.environ.get("STM_TEST_BUILD", ROOT / "build")),
     Path(os.environ.get("STM_TEST_SOURCES", ROOT)),
 )
+# BUILDER makes what users get. Tests of behaviour run on this one's products.
+CHECKED = Builder(BUILDER.out, BUILDER.root, assertions=True)
 # The collector scans stacks, and exits without freeing.
 SANITIZER_OPTIONS = {"ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0"}
 
@@ -41,7 +43,7 @@ def _works(*command):
 
 class Unix:
     def __init__(self, strategy=DEFAULT_STRATEGY, sanitized=False):
-        self.command = [BUILDER.unix(strategy, sanitized)]
+        self.command = [CHECKED.unix(strategy, sanitized)]
         if sanitized:
             self.command = without_address_randomisation(self.command)
 
@@ -68,7 +70,7 @@ class Unix:
 
 
 def emulated(seed=1, strategy=DEFAULT_STRATEGY, **options):
-    return Device(Emulator(BUILDER.firmware(strategy=strategy), seed, **options))
+    return Device(Emulator(CHECKED.firmware(strategy=strategy), seed, **options))
 
 
 def board(port):
@@ -90,6 +92,6 @@ def helper_modules(source):
     """The helpers in device_tests/ that some source mentions."""
     return {
         f"{name}.mpy": compiled(f"{name}.py", (DEVICE_TESTS / f"{name}.py").read_text())
-        for name in ("support", "interrupts", "probe")
-        if name in source
+        for name in (path.stem for path in sorted(DEVICE_TESTS.glob("*.py")))
+        if not name.startswith("test_") and name in source
     }

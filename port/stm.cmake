@@ -10,6 +10,11 @@ if(NOT STM_STRATEGY MATCHES "^(optimistic|pessimistic)-(buffer|undo)$")
 endif()
 set(STM_DEFINITIONS STM_DETECTION=${CMAKE_MATCH_1} STM_VERSIONING=${CMAKE_MATCH_2})
 
+option(STM_ASSERTIONS "Check the engine's invariants at run time" OFF)
+if(STM_ASSERTIONS)
+    list(APPEND STM_DEFINITIONS STM_ASSERTIONS=1)
+endif()
+
 # The strategy is set on our files alone, so that changing it recompiles nothing else.
 function(stm_add_sources library)
     target_sources(${library} INTERFACE ${ARGN})

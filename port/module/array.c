@@ -92,7 +92,7 @@ mp_obj_t stm_array_copy(mp_obj_t self_in) {
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_Array, MP_QSTR_Array, MP_TYPE_FLAG_ITER_IS_GETITER,
+    stm_type_Array, MP_QSTR_Array, MP_TYPE_FLAG_ITER_IS_GETITER | STM_TYPE_FLAG_FINAL,
     make_new, array_make_new,
     print, stm_print_copy,
     unary_op, array_unary_op,

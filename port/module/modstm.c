@@ -1,6 +1,6 @@
 // The module `_stm`. Users import the package `stm`, which adds what need not be fast.
+#include "module.h"
 #include "py/objstr.h"
-#include "runtime.h"
 
 static const MP_DEFINE_STR_OBJ(strategy_obj, STM_STRATEGY_NAME);
 
@@ -22,6 +22,15 @@ static mp_obj_t counters(mp_obj_t reset) {
     return mp_obj_new_tuple(MP_ARRAY_SIZE(items), items);
 }
 static MP_DEFINE_CONST_FUN_OBJ_1(counters_obj, counters);
+
+static mp_obj_t gc_pause(size_t n_args, const mp_obj_t *args) {
+    bool *pause = stm_runtime_pause_setting();
+    if (pause && n_args) {
+        *pause = mp_obj_is_true(args[0]);
+    }
+    return mp_obj_new_bool(pause && *pause);
+}
+static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(gc_pause_obj, 0, 1, gc_pause);
 
 static mp_obj_t has_free_core(void) {
     return mp_obj_new_bool(stm_runtime_has_free_core());
@@ -46,7 +55,7 @@ static const mp_rom_map_elem_t module_globals_table[] = {
     {MP_ROM_QSTR(MP_QSTR_after_commit), MP_ROM_PTR(&stm_after_commit_obj)},
     {MP_ROM_QSTR(MP_QSTR_atomic), MP_ROM_PTR(&stm_type_atomic)},
     {MP_ROM_QSTR(MP_QSTR_atomically), MP_ROM_PTR(&stm_atomically_obj)},
-    {MP_ROM_QSTR(MP_QSTR_gc_pause), MP_ROM_PTR(&stm_gc_pause_obj)},
+    {MP_ROM_QSTR(MP_QSTR_gc_pause), MP_ROM_PTR(&gc_pause_obj)},
     {MP_ROM_QSTR(MP_QSTR_in_transaction), MP_ROM_PTR(&in_transaction_obj)},
     {MP_ROM_QSTR(MP_QSTR_or_else), MP_ROM_PTR(&stm_or_else_obj)},
     {MP_ROM_QSTR(MP_QSTR_retry), MP_ROM_PTR(&stm_retry_obj)},

@@ -3,9 +3,7 @@
 #define STM_MODULE_H
 
 #include "../engine/fast_path.h"
-#include "compat.h"
-
-#define STM_FOREVER ((mp_uint_t) - 1)
+#include "../runtime/runtime.h"
 
 // A call that after_commit() has put off.
 typedef struct _stm_deferred_t {
@@ -33,7 +31,6 @@ extern const mp_obj_type_t stm_type_Waiter;
 
 MP_DECLARE_CONST_FUN_OBJ_VAR(stm_after_commit_obj);
 MP_DECLARE_CONST_FUN_OBJ_KW(stm_atomically_obj);
-MP_DECLARE_CONST_FUN_OBJ_VAR_BETWEEN(stm_gc_pause_obj);
 MP_DECLARE_CONST_FUN_OBJ_VAR(stm_or_else_obj);
 MP_DECLARE_CONST_FUN_OBJ_1(stm_reserve_globals_obj);
 MP_DECLARE_CONST_FUN_OBJ_KW(stm_retry_obj);
@@ -64,9 +61,6 @@ void stm_store(stm_var_t *var, void *owner, mp_obj_t value);
 // atomic.c
 void stm_check_body(mp_obj_t function);
 mp_obj_t stm_call_function(mp_obj_t function, size_t n_args, size_t n_kw, const mp_obj_t *args);
-
-// subclassing.c
-STM_NORETURN void stm_refuse_subclass(const mp_obj_type_t *type);
 
 // deferred.c
 void stm_run_deferred(stm_deferred_t *newest_first);

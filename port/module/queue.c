@@ -158,7 +158,7 @@ static MP_DEFINE_CONST_DICT(queue_methods, queue_methods_table);
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_Queue, MP_QSTR_Queue, MP_TYPE_FLAG_NONE,
+    stm_type_Queue, MP_QSTR_Queue, STM_TYPE_FLAG_FINAL,
     make_new, queue_make_new,
     print, stm_print_copy,
     unary_op, queue_unary_op,

@@ -52,7 +52,7 @@ mp_obj_t stm_record_copy(mp_obj_t self_in) {
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_Record, MP_QSTR_Record, MP_TYPE_FLAG_NONE,
+    stm_type_Record, MP_QSTR_Record, STM_TYPE_FLAG_FINAL,
     make_new, record_make_new,
     print, stm_print_copy,
     attr, record_attr

@@ -1,5 +1,5 @@
 // retry(), its timeout, and the sleep that follows it.
-#include "runtime.h"
+#include "module.h"
 
 #define LONGEST_SLEEP_MS (60000)
 

@@ -142,7 +142,7 @@ static MP_DEFINE_CONST_DICT(tvar_methods, tvar_methods_table);
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_TVar, MP_QSTR_TVar, MP_TYPE_FLAG_NONE,
+    stm_type_TVar, MP_QSTR_TVar, STM_TYPE_FLAG_FINAL,
     make_new, tvar_make_new,
     print, stm_print_copy,
     attr, tvar_attr,

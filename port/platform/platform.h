@@ -24,6 +24,19 @@
 #define STM_INLINE static inline __attribute__((always_inline))
 #define STM_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
+// On in every test build, and off in the firmware that users flash.
+#ifndef STM_ASSERTIONS
+#define STM_ASSERTIONS (0)
+#endif
+#define STM_ASSERT(condition) \
+    do { \
+        if (STM_ASSERTIONS && STM_UNLIKELY(!(condition))) { \
+            stm_assertion_failed(__func__, __LINE__); \
+        } \
+    } while (0)
+
+__attribute__((noreturn)) void stm_assertion_failed(const char *function, int line);
+
 typedef struct _stm_thread_t {
     struct _stm_tx_t *current; // NULL also while a handler has interrupted a transaction
     uint16_t handler_depth;

@@ -1,6 +1,8 @@
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <time.h>
 
 #include "platform.h"
@@ -20,6 +22,11 @@ static pthread_mutex_t sleep_mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t sleep_ended = PTHREAD_COND_INITIALIZER;
 static uint64_t wakeups;
 static __thread uint64_t wakeups_taken;
+
+void stm_assertion_failed(const char *function, int line) {
+    fprintf(stderr, "stm: assertion in %s, line %d\n", function, line);
+    abort();
+}
 
 stm_thread_t *stm_thread(void) {
     static __thread stm_thread_t this_thread;

@@ -11,6 +11,10 @@ void STM_IN_RAM(stm_unlock)(stm_irq_t irq) {
     stm_unlock_inline(irq);
 }
 
+void stm_assertion_failed(const char *function, int line) {
+    panic("stm: assertion in %s, line %d", function, line);
+}
+
 void stm_platform_reset(void) {
     stm_cores[0] = stm_cores[1] = (stm_thread_t){0};
     spin_unlock_unsafe(spin_lock_instance(STM_SPINLOCK));

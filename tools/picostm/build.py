@@ -22,16 +22,22 @@ class Builder:
     """Builds the sources under `root` into `out`, by default the user's cache.
 
     All strategies of a target share one work folder, so a change of strategy recompiles
-    only our own files.
+    only our own files. With `assertions`, the products check their invariants as they run.
     """
 
-    def __init__(self, out: Path | None = None, root: Path = ROOT) -> None:
+    def __init__(
+        self, out: Path | None = None, root: Path = ROOT, assertions: bool = False
+    ) -> None:
         self.root = root
+        self.assertions = assertions
         self.out = out.resolve() if out else cache_dir() / f"build-{fingerprint([], root)}"
+
+    def folder(self, target: str, strategy: str) -> Path:
+        return self.out / (folder_name(target, strategy) + ("-checked" if self.assertions else ""))
 
     def firmware(self, board_name: str = DEFAULT_BOARD, strategy: str = DEFAULT_STRATEGY) -> Path:
         board = board_named(board_name)
-        product = self.out / folder_name(board.name, strategy) / "firmware.uf2"
+        product = self.folder(board.name, strategy) / "firmware.uf2"
         wireless = sources.WIRELESS_LIBRARIES if board.wireless else ()
         tree = sources.micropython_tree(sources.LIBRARIES + wireless)
 
@@ -41,6 +47,7 @@ class Builder:
                 f"-DMICROPY_BOARD={board.name}",
                 f"-DMICROPY_BOARD_DIR={staged / 'boards' / board.name}",
                 f"-DSTM_STRATEGY={strategy}",
+                f"-DSTM_ASSERTIONS={self.assertions:d}",
             ]
             build_rp2(product.parent.name, tree, work, options, product, board.chip)
             image = uf2.read(product)
@@ -72,7 +79,7 @@ class Builder:
                 "the Unix port needs a linker with --wrap; build it on Linux or under WSL"
             )
         target = "unix-sanitized" if sanitized else "unix"
-        product = self.out / folder_name(target, strategy) / "micropython"
+        product = self.folder(target, strategy) / "micropython"
         tree = sources.micropython_tree()
 
         def make(work: Path) -> None:
@@ -84,6 +91,7 @@ class Builder:
                 f"FROZEN_MANIFEST={staged / 'boards' / 'unix' / 'manifest.py'}",
                 f"MPY_LIB_DIR={_micropython_lib(tree, work)}",
                 f"STM_STRATEGY={strategy}",
+                f"STM_ASSERTIONS={self.assertions:d}",
                 f"STM_SANITIZE={'address,undefined' if sanitized else ''}",
                 *(f"MICROPY_PY_{name}=0" for name in ("BTREE", "FFI", "SSL")),
                 "STRIP=",

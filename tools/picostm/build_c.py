@@ -7,7 +7,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from picostm import sources, toolchain
-from picostm.boards import DEFAULT_STRATEGY, folder_name
+from picostm.boards import DEFAULT_STRATEGY
 from picostm.build import Builder, build_sdk_project
 from picostm.steps import fingerprint, run_step
 
@@ -20,11 +20,12 @@ def strategy_flags(strategy: str) -> list[str]:
 
 
 def libstm(builder: Builder, strategy: str = DEFAULT_STRATEGY, flags: Sequence[str] = ()) -> Path:
-    product = builder.out / folder_name("host", strategy) / "libstm.a"
+    product = builder.folder("host", strategy) / "libstm.a"
     port = builder.root / "port"
     files = [*port.glob("engine/*.c"), *port.glob("tk/*.c"), port / "platform" / "posix.c"]
     options = ["-O2", "-g", "-fPIC", "-pthread", "-DSTM_BOXED=1", "-DSTM_MASK_SIGNALS=1"]
-    options += [*WARNINGS, *strategy_flags(strategy), *flags]
+    options += [*WARNINGS, *strategy_flags(strategy), f"-DSTM_ASSERTIONS={builder.assertions:d}"]
+    options += flags
     stamp, inputs = product.with_name("inputs"), fingerprint([port], options)
     product.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(product.with_name("lock")):
@@ -41,12 +42,13 @@ def libstm(builder: Builder, strategy: str = DEFAULT_STRATEGY, flags: Sequence[s
 def sdk_program(builder: Builder, project: Path, strategy: str = DEFAULT_STRATEGY) -> Path:
     """Builds a CMake project for the Pico whose target has the name of its folder."""
     tree = sources.micropython_tree(sources.LIBRARIES)
-    product = builder.out / folder_name(project.name, strategy) / f"{project.name}.uf2"
+    product = builder.folder(project.name, strategy) / f"{project.name}.uf2"
     work = builder.out / "work" / f"{project.name}-{fingerprint([], tree, project)[:8]}"
     options = [
         f"-DPICO_SDK_PATH={tree / 'lib' / 'pico-sdk'}",
         f"-DPICO_TINYUSB_PATH={tree / 'lib' / 'tinyusb'}",
         f"-DSTM_STRATEGY={strategy}",
+        f"-DSTM_ASSERTIONS={builder.assertions:d}",
     ]
     for folder in (work, product.parent):
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,7 @@
 // MicroPython's collector marks while other threads and hard handlers run. The linker sends each
 // collection through here, where two guards cover the marking: the barrier keeps everything that
 // transactions move, and the pause, where there is one, holds the other core still.
+#include "../engine/barrier.h"
 #include "py/gc.h"
 #include "runtime.h"
 
@@ -88,12 +89,3 @@ void __wrap_gc_collect_end(void) {
     stm_handler_leave();
     stm_gc_mutex_unlock();
 }
-
-static mp_obj_t gc_pause(size_t n_args, const mp_obj_t *args) {
-    bool *pause = stm_runtime_pause_setting();
-    if (pause && n_args) {
-        *pause = mp_obj_is_true(args[0]);
-    }
-    return mp_obj_new_bool(pause && *pause);
-}
-MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(stm_gc_pause_obj, 0, 1, gc_pause);

@@ -1,9 +1,7 @@
-// Sleeping, and hard interrupt handlers.
+// Sleeping until a commit, an event or a timeout.
 #include "rp2.h"
-#include "shared/runtime/mpirq.h"
 #include "shared/runtime/softtimer.h"
 
-void __real_mp_irq_handler(mp_irq_obj_t *irq);
 void __real_mp_wfe_or_timeout(uint32_t timeout_ms);
 
 static soft_timer_entry_t core1_timer;
@@ -38,24 +36,3 @@ void __wrap_mp_wfe_or_timeout(uint32_t timeout_ms) {
 void stm_cancel_core1_timer(void) {
     soft_timer_remove(&core1_timer);
 }
-
-void __wrap_mp_irq_handler(mp_irq_obj_t *irq) {
-    stm_handler_t handler;
-    stm_handler_enter(&handler);
-    stm_pause_notice_handler();
-    __real_mp_irq_handler(irq);
-    stm_handler_leave();
-}
-
-#if STM_HAS_IRQ_DISPATCH
-int __real_mp_irq_dispatch(mp_obj_t function, mp_obj_t parent, bool hard);
-
-int __wrap_mp_irq_dispatch(mp_obj_t function, mp_obj_t parent, bool hard) {
-    stm_handler_t handler;
-    stm_handler_enter(&handler);
-    stm_pause_notice_handler();
-    int result = __real_mp_irq_dispatch(function, parent, hard);
-    stm_handler_leave();
-    return result;
-}
-#endif

@@ -1,20 +1,20 @@
-// Shared by the binding's rp2 files.
-#ifndef STM_MODULE_RP2_H
-#define STM_MODULE_RP2_H
+// Shared by the runtime's rp2 files.
+#ifndef STM_RUNTIME_RP2_H
+#define STM_RUNTIME_RP2_H
 
-#include "runtime.h"
+#include "../runtime.h"
 
 // Whether core 1 has a thread. It changes only under gc_mutex.
 extern volatile bool stm_core1_running;
 // While a flash write waits for the other core: the SDK's handler, which that core must run.
 extern void (*volatile stm_pending_lockout)(void);
 
-// pause_rp2.c
+// pause.c
 void stm_pause_notice_handler(void);
 void stm_pause_listen(void);
 void stm_pause_reset(void);
 
-// runtime_rp2.c. Needs core 1 to have been stopped.
+// sleep.c. Needs core 1 to have been stopped.
 void stm_cancel_core1_timer(void);
 
-#endif // STM_MODULE_RP2_H
+#endif // STM_RUNTIME_RP2_H

@@ -1,9 +1,16 @@
-// Where the binding meets the parts of MicroPython that differ by port: runtime_rp2.c and
-// runtime_unix.c each define all of this.
+// What makes MicroPython safe on two cores, as the module sees it. rp2/ and unix/ each define
+// the stm_runtime_ functions.
 #ifndef STM_RUNTIME_H
 #define STM_RUNTIME_H
 
-#include "module.h"
+#include "../engine/stm.h"
+#include "compat.h"
+
+#define STM_FOREVER ((mp_uint_t) - 1)
+
+// subclassing.c. A type with this flag cannot be a base class.
+#define STM_TYPE_FLAG_FINAL (0x8000)
+STM_NORETURN void stm_refuse_subclass(const mp_obj_type_t *type);
 
 // Serves callbacks and Ctrl-C, then sleeps until stm_wake_all(). It may return early.
 void stm_runtime_sleep(mp_uint_t timeout_ms);

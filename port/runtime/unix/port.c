@@ -1,7 +1,7 @@
 #include <signal.h>
 
+#include "../runtime.h"
 #include "py/mphal.h"
-#include "runtime.h"
 
 // Neither a signal nor micropython.schedule() can end a wait on a condition variable.
 #define MAIN_THREAD_SLEEP_MS (20)

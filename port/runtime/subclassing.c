@@ -1,15 +1,14 @@
 // MicroPython keeps a subclass's attribute assignments from its native base, so they would quietly
 // escape the transaction. The linker sends every `class` statement through here to refuse that.
-#include "module.h"
+#include "runtime.h"
 
 mp_obj_t __real_mp_load_build_class(void);
 
 // The arguments are the class's body, its name, and its bases.
 static mp_obj_t build_class(size_t n_args, const mp_obj_t *args, mp_map_t *keywords) {
     for (size_t i = 2; i < n_args; i++) {
-        const void *base = MP_OBJ_TO_PTR(args[i]);
-        if (base == &stm_type_TVar || base == &stm_type_Record || base == &stm_type_Array ||
-            base == &stm_type_Queue) {
+        const mp_obj_type_t *base = MP_OBJ_TO_PTR(args[i]);
+        if (mp_obj_is_type(args[i], &mp_type_type) && (base->flags & STM_TYPE_FLAG_FINAL)) {
             stm_refuse_subclass(base);
         }
     }

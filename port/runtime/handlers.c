@@ -1,6 +1,6 @@
 // Soft callbacks run in the middle of any body, on its thread's state. The linker sends every
 // way into the scheduler through here, so that they get transactions of their own. Hard handlers
-// and finalisers come through runtime_rp2.c and collector.c.
+// and finalisers come through rp2/hard_handlers.c and collector.c.
 #include "py/mphal.h"
 #include "runtime.h"
 

@@ -1,0 +1,28 @@
+"""The guards that `make mutants` removes, a module for each area, and how they name tests."""
+
+from dataclasses import dataclass
+
+EMULATED = "test_device.py::test_on[emulated-optimistic-buffer-seed1-test_{}]"
+UNIX = "test_device.py::test_on[unix-optimistic-buffer-test_{}]"
+EXPLORED = "test_engine.py::test_every_interleaving_is_serializable[{}]"
+
+
+def emulated(module, *names):
+    return [EMULATED.format(f"{module}.test_{name}") for name in names]
+
+
+def on_unix(module, *names):
+    return [UNIX.format(f"{module}.test_{name}") for name in names]
+
+
+def explored(*scenarios, strategy="optimistic-buffer"):
+    return [EXPLORED.format(f"{strategy}-{scenario}") for scenario in scenarios]
+
+
+@dataclass(frozen=True)
+class Mutant:
+    guard: str
+    file: str
+    code: str
+    replacement: str
+    tests: list
