@@ -21,4 +21,10 @@ endforeach()
 set_source_files_properties(${PICO_SDK_PATH}/src/rp2_common/pico_multicore/multicore.c
     PROPERTIES COMPILE_OPTIONS -O2)
 
+# What a hazard's file needs of the build is kept beside it.
+file(GLOB STM_BUILD_SETTINGS CONFIGURE_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/runtime/*.cmake)
+foreach(settings ${STM_BUILD_SETTINGS})
+    include(${settings})
+endforeach()
+
 target_link_libraries(usermod INTERFACE usermod_stm)

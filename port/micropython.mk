@@ -26,4 +26,6 @@ $(shell test -e $(STM_STAMP) || { mkdir -p $(BUILD) && rm -f $(BUILD)/stm-*.stam
 STM_DEFAULT_GOAL := $(.DEFAULT_GOAL)
 $(STM_OBJECTS): private CFLAGS += $(STM_CFLAGS)
 $(STM_OBJECTS): $(STM_STAMP)
+# What a hazard's file needs of the build is kept beside it.
+include $(wildcard $(STM_DIR)/runtime/*.mk)
 .DEFAULT_GOAL := $(STM_DEFAULT_GOAL)

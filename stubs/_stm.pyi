@@ -5,6 +5,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from stm import STRATEGY as STRATEGY
 from stm import Array as Array
+from stm import Cancelled as Cancelled
+from stm import Closed as Closed
 from stm import Queue as Queue
 from stm import Record as Record
 from stm import Timeout as Timeout

@@ -4,6 +4,8 @@ import _stm
 from _stm import (
     STRATEGY,
     Array,
+    Cancelled,
+    Closed,
     Queue,
     Record,
     Timeout,
@@ -32,3 +34,12 @@ def snapshot(*things: object) -> "tuple[object, ...]":
 
 def stats(reset: bool = False) -> "dict[str, int]":
     return dict(zip(("commits", "aborts", "waits", "max_attempts"), _stm.counters(reset)))
+
+
+_LOADED_ON_FIRST_USE = ("Outbox", "Worker")
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LOADED_ON_FIRST_USE:
+        raise AttributeError("stm has no " + name)
+    return getattr(__import__("stm._" + name.lower(), None, None, (name,)), name)

@@ -11,6 +11,8 @@
                              base)
 
 DEFINE_EXCEPTION(stm_type_TransactionError, MP_QSTR_TransactionError, &mp_type_RuntimeError);
+DEFINE_EXCEPTION(stm_type_Cancelled, MP_QSTR_Cancelled, &mp_type_BaseException);
+DEFINE_EXCEPTION(stm_type_Closed, MP_QSTR_Closed, &mp_type_Exception);
 DEFINE_EXCEPTION(stm_type_Timeout, MP_QSTR_Timeout, &mp_type_OSError);
 
 static STM_NORETURN void raise_with_args(const mp_obj_type_t *type, const void *args) {

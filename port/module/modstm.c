@@ -47,6 +47,8 @@ static const mp_rom_map_elem_t module_globals_table[] = {
     {MP_ROM_QSTR(MP_QSTR___name__), MP_ROM_QSTR(MP_QSTR__stm)},
     {MP_ROM_QSTR(MP_QSTR_STRATEGY), MP_ROM_PTR(&strategy_obj)},
     {MP_ROM_QSTR(MP_QSTR_Array), MP_ROM_PTR(&stm_type_Array)},
+    {MP_ROM_QSTR(MP_QSTR_Cancelled), MP_ROM_PTR(&stm_type_Cancelled)},
+    {MP_ROM_QSTR(MP_QSTR_Closed), MP_ROM_PTR(&stm_type_Closed)},
     {MP_ROM_QSTR(MP_QSTR_Queue), MP_ROM_PTR(&stm_type_Queue)},
     {MP_ROM_QSTR(MP_QSTR_Record), MP_ROM_PTR(&stm_type_Record)},
     {MP_ROM_QSTR(MP_QSTR_Timeout), MP_ROM_PTR(&stm_type_Timeout)},

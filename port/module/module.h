@@ -22,6 +22,8 @@ typedef struct _stm_run_t {
 
 extern const mp_obj_type_t stm_type_Array;
 extern const mp_obj_type_t stm_type_atomic;
+extern const mp_obj_type_t stm_type_Cancelled;
+extern const mp_obj_type_t stm_type_Closed;
 extern const mp_obj_type_t stm_type_Queue;
 extern const mp_obj_type_t stm_type_Record;
 extern const mp_obj_type_t stm_type_Timeout;

@@ -16,7 +16,10 @@ static void free_log(stm_tx_t *tx) {
 
 void stm_tidy_up(stm_run_t *run) {
     free_log(&run->tx);
+    stm_postponement_t postponement;
+    stm_postpone_begin(&postponement, STM_POSTPONE_CANCEL);
     stm_run_deferred(run->deferred);
+    stm_postpone_end();
 }
 
 // Whatever a body raises after it was told to stop is part of stopping. Ctrl-C and the like

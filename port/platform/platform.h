@@ -40,6 +40,7 @@ __attribute__((noreturn)) void stm_assertion_failed(const char *function, int li
 typedef struct _stm_thread_t {
     struct _stm_tx_t *current; // NULL also while a handler has interrupted a transaction
     uint16_t handler_depth;
+    uint8_t postponed; // what the runtime keeps from interrupting this thread
 } stm_thread_t;
 
 #if defined(STM_PLATFORM_HEADER)

@@ -22,8 +22,10 @@
 // The argument of mp_handle_pending() went from bool to an enum.
 #if MICROPY_VERSION < MICROPY_MAKE_VERSION(1, 28, 0)
 typedef bool stm_pending_behaviour_t;
+#define STM_PENDING_RAISES (true)
 #else
 typedef mp_handle_pending_behaviour_t stm_pending_behaviour_t;
+#define STM_PENDING_RAISES (MP_HANDLE_PENDING_CALLBACKS_AND_EXCEPTIONS)
 #endif
 
 // Hard timers arrived with a second way into a hard handler.

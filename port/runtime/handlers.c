@@ -22,17 +22,35 @@ void stm_handler_enter(stm_handler_t *handler) {
     nlr_push_jump_callback(&handler->on_exception, restore_interrupted);
 }
 
+// A task's cancellation is meant for the task, not for a handler that runs on top of it.
+static unsigned postponed_here(void) {
+    const stm_thread_t *thread = stm_thread();
+    bool in_handler = thread->handler_depth || stm_runtime_is_masked();
+    return thread->postponed |
+           (in_handler && !mp_thread_is_main_thread() ? STM_POSTPONE_CANCEL : 0);
+}
+
 void __wrap_mp_handle_pending(stm_pending_behaviour_t behaviour) {
+    unsigned postponed = behaviour == STM_PENDING_RAISES ? postponed_here() : 0;
     stm_handler_t handler;
     stm_handler_enter(&handler);
-    __real_mp_handle_pending(behaviour);
+    if (postponed) {
+        stm_serve_the_rest(postponed);
+    } else {
+        __real_mp_handle_pending(behaviour);
+    }
     stm_handler_leave();
 }
 
 void __wrap_mp_event_handle_nowait(void) {
+    unsigned postponed = postponed_here();
     stm_handler_t handler;
     stm_handler_enter(&handler);
-    __real_mp_event_handle_nowait();
+    if (postponed) {
+        stm_serve_the_rest(postponed);
+    } else {
+        __real_mp_event_handle_nowait();
+    }
     stm_handler_leave();
 }
 
@@ -44,7 +62,8 @@ static bool serve_events_and_may_sleep(void) {
         return true;
     }
 #if MICROPY_ENABLE_SCHEDULER
-    if (MP_STATE_VM(sched_state) == MP_SCHED_PENDING && mp_thread_is_main_thread()) {
+    if (MP_STATE_VM(sched_state) == MP_SCHED_PENDING && mp_thread_is_main_thread() &&
+        !(stm_thread()->postponed & STM_POSTPONE_CALLBACKS)) {
         return false;
     }
 #endif

@@ -37,6 +37,27 @@ STM_INLINE void stm_handler_leave(void) {
     nlr_pop_jump_callback(true);
 }
 
+// postpone.c. Between these two, some of what would interrupt this thread waits. They nest.
+enum {
+    STM_POSTPONE_CALLBACKS = 1, // soft ones in Python; USB goes on
+    STM_POSTPONE_CANCEL = 2,    // any pending exception but Ctrl-C
+    STM_POSTPONE_CTRL_C = 4,
+};
+
+typedef struct _stm_postponement_t {
+    nlr_jump_callback_node_t on_exception;
+    uint8_t outer;
+} stm_postponement_t;
+
+void stm_postpone_begin(stm_postponement_t *postponement, unsigned what);
+
+STM_INLINE void stm_postpone_end(void) {
+    nlr_pop_jump_callback(true);
+}
+
+// Stands in for mp_handle_pending() while anything is postponed.
+void stm_serve_the_rest(unsigned postponed);
+
 STM_INLINE void stm_gc_mutex_lock(void) {
     mp_thread_recursive_mutex_lock(&MP_STATE_MEM(gc_mutex), 1);
 }
