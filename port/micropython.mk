@@ -26,6 +26,9 @@ $(shell test -e $(STM_STAMP) || { mkdir -p $(BUILD) && rm -f $(BUILD)/stm-*.stam
 STM_DEFAULT_GOAL := $(.DEFAULT_GOAL)
 $(STM_OBJECTS): private CFLAGS += $(STM_CFLAGS)
 $(STM_OBJECTS): $(STM_STAMP)
+# A compiler cache may respell the targets in dependency files, and make then ignores them.
+$(STM_OBJECTS): $(wildcard $(STM_DIR)/*/*.h $(STM_DIR)/*/*/*.h)
+$(shell find $(BUILD) -name '*.o'): $(addprefix $(BUILD)/genhdr/,root_pointers.h qstrdefs.generated.h)
 # What a hazard's file needs of the build is kept beside it.
 include $(wildcard $(STM_DIR)/runtime/*.mk)
 .DEFAULT_GOAL := $(STM_DEFAULT_GOAL)
