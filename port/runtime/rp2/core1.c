@@ -2,6 +2,8 @@
 // writes through here, and gc_mutex keeps each of them apart from the others and from a pause.
 #include "rp2.h"
 
+#include "../imports.h"
+#include "../map_holds.h"
 #include "hardware/irq.h"
 #include "pendsv.h"
 #include "pico/multicore.h"
@@ -26,11 +28,18 @@ bool stm_runtime_has_free_core(void) {
     return core1_entry == NULL;
 }
 
+bool stm_runtime_holds_files(void) {
+    return false;
+}
+
 mp_uint_t __wrap_mp_thread_create(void *(*entry)(void *), void *arg, size_t *stack_size) {
     stm_runtime_has_free_core();
     stm_gc_mutex_lock();
+    stm_maps_thread_is_coming();
+    stm_imports_thread_is_coming();
     nlr_buf_t nlr;
     if (nlr_push(&nlr)) {
+        stm_maps_thread_is_gone();
         // With no memory for the stack, MicroPython would leave the core in use for ever.
         if (!stm_core1_running) {
             core1_entry = NULL;
@@ -51,12 +60,14 @@ mp_uint_t __wrap_mp_thread_create(void *(*entry)(void *), void *arg, size_t *sta
 
 void __wrap_mp_thread_start(void) {
     stm_pause_listen();
+    stm_imports_thread_starts();
 }
 
 // Never returns: once the mutex is free, core 0 may write flash, reuse this stack or relaunch us.
 void STM_IN_RAM(__wrap_mp_thread_finish)(void) {
     stm_gc_mutex_lock();
     save_and_disable_interrupts();
+    stm_maps_thread_ends();
     irq_set_mask_enabled(~0u, false);
     stm_core1_running = false;
     core1_entry = NULL;
@@ -78,6 +89,8 @@ void __wrap_mp_thread_deinit(void) {
     stm_core1_running = ending = false;
     stm_platform_reset();
     stm_reset();
+    stm_maps_reset();
+    stm_imports_reset();
     stm_pause_reset();
     stm_cancel_core1_timer();
     pendsv_resume();

@@ -1,13 +1,17 @@
 #include <signal.h>
 
-#include "../runtime.h"
+#include "../imports.h"
+#include "../map_holds.h"
 #include "py/mphal.h"
 
 // Neither a signal nor micropython.schedule() can end a wait on a condition variable.
 #define MAIN_THREAD_SLEEP_MS (20)
 #define OTHER_THREAD_SLEEP_MS (60000)
+#define SPINS_BEFORE_YIELD (100)
 
 mp_uint_t __real_mp_thread_create(void *(*entry)(void *), void *arg, size_t *stack_size);
+void __real_mp_thread_start(void);
+void __real_mp_thread_finish(void);
 void __real_mp_hal_set_interrupt_char(char c);
 
 void stm_runtime_sleep(mp_uint_t timeout_ms) {
@@ -25,6 +29,26 @@ bool stm_runtime_has_free_core(void) {
 
 bool stm_runtime_is_masked(void) {
     return false;
+}
+
+bool stm_runtime_holds_files(void) {
+    return false;
+}
+
+static bool short_locked;
+
+stm_irq_t stm_short_lock(void) {
+    for (unsigned spins = 0; __atomic_exchange_n(&short_locked, true, __ATOMIC_ACQUIRE); spins++) {
+        if (spins > SPINS_BEFORE_YIELD) {
+            stm_relax();
+        }
+    }
+    return 0;
+}
+
+void stm_short_unlock(stm_irq_t irq) {
+    (void)irq;
+    STM_STORE(short_locked, false);
 }
 
 bool *stm_runtime_pause_setting(void) {
@@ -49,7 +73,27 @@ static void *enter_once_created(void *arg) {
 
 mp_uint_t __wrap_mp_thread_create(void *(*entry)(void *), void *arg, size_t *stack_size) {
     STM_STORE(thread_entry, entry); // it is the same for every thread
-    return __real_mp_thread_create(enter_once_created, arg, stack_size);
+    stm_maps_thread_is_coming();
+    stm_imports_thread_is_coming();
+    nlr_buf_t nlr;
+    if (nlr_push(&nlr)) {
+        stm_maps_thread_is_gone();
+        nlr_jump(nlr.ret_val);
+    }
+    mp_uint_t id = __real_mp_thread_create(enter_once_created, arg, stack_size);
+    nlr_pop();
+    return id;
+}
+
+void __wrap_mp_thread_start(void) {
+    __real_mp_thread_start();
+    stm_maps_thread_starts();
+    stm_imports_thread_starts();
+}
+
+void __wrap_mp_thread_finish(void) {
+    stm_maps_thread_ends();
+    __real_mp_thread_finish();
 }
 
 static void on_ctrl_c(int number) {
