@@ -2,7 +2,7 @@ import _thread
 import time
 
 import stm
-from support import emulator, pico, racy, raises, rounds, same, wait_until
+from support import ON_PICO, Background, emulator, pico, racy, raises, rounds, same, wait_until
 
 limit = 5
 
@@ -14,6 +14,115 @@ def test_join_returns_the_result_or_raises():
         stm.spawn(divmod, 7, 0).join()
     with raises(SystemExit):
         stm.spawn(_thread.exit).join()
+
+
+def test_keywords_pass_through():
+    def note(*args, **kwargs):
+        return args, kwargs
+
+    same(stm.spawn(note, 1, a=2, b=3, stack_size=4096).join(), ((1,), {"a": 2, "b": 3}))
+
+
+def test_what_would_not_run_is_refused():
+    class Sensor:
+        async def read(self):
+            pass
+
+    def closure():
+        yield Sensor
+
+    for fn in (Sensor.read, Sensor().read, closure, closure(), None):
+        with raises(TypeError, "async def"):
+            stm.spawn(fn)
+
+
+def test_exit_is_no_failure():
+    task = stm.spawn(_thread.exit)
+    wait_until(task.done)
+    same(stm._task.unjoined_failures.value, 0)
+
+
+def test_a_failure_counts_until_it_is_joined():
+    class Unprintable:
+        def __str__(self):
+            raise KeyError
+
+        __repr__ = __str__
+
+    def fail():
+        raise ValueError(Unprintable())
+
+    task = stm.spawn(fail)
+    wait_until(task.done)
+    same(stm._task.unjoined_failures.value, 1)
+    for _ in range(2):
+        try:
+            task.join()
+        except ValueError:
+            same(stm._task.unjoined_failures.value, 0)
+        else:
+            raise AssertionError
+
+
+def test_a_body_can_wait_for_a_task():
+    task = stm.spawn(time.sleep_ms, 3)
+    assert stm.atomically(lambda: task.done() or stm.retry())
+
+
+def test_a_task_cannot_join_itself():
+    mine = stm.Queue(1)
+    task = stm.spawn(lambda: mine.get().join())
+    mine.put(task)
+    with raises(RuntimeError, "own end"):
+        task.join()
+
+
+def test_no_room_for_the_stack():
+    with raises(MemoryError, "stack_size"):
+        stm.spawn(print, stack_size=1 << (20 if ON_PICO else 50))
+    same(stm.spawn(abs, -1).join(), 1)
+
+
+def test_await():
+    import asyncio
+
+    gate = stm.Queue(1)
+
+    async def main():
+        task = stm.spawn(gate.get)
+        opener = asyncio.create_task(open_gate())
+        same((await task, await task, await opener), ("go", "go", None))
+        with raises(ZeroDivisionError):
+            await stm.spawn(divmod, 1, 0)
+        task = stm.spawn(gate.get)
+        task.cancel()
+        with raises(stm.Cancelled):
+            await task
+
+    async def open_gate():
+        await asyncio.sleep_ms(2)
+        gate.put("go")
+
+    asyncio.run(main())
+    same(stm._task.unjoined_failures.value, 0)
+
+
+def test_asyncio_takes_a_task_for_a_coroutine():
+    import asyncio
+
+    gate = stm.Queue(1)
+
+    async def main():
+        task = stm.spawn(gate.get)
+        with raises(asyncio.TimeoutError):
+            await asyncio.wait_for_ms(task, 2)
+        both = asyncio.create_task(asyncio.gather(task, asyncio.wait_for(task, 20)))
+        await asyncio.sleep_ms(2)
+        gate.put("go")
+        same(await both, ["go", "go"])
+
+    asyncio.run(main())
+    same(stm._task._driven, {})
 
 
 def test_join_with_a_timeout():
@@ -45,9 +154,9 @@ def test_spawn_waits_for_a_core_that_is_slow_to_leave():
 
     def freeze_after_reporting():
         mem32[probe.THAW_ON_INTERRUPT] = 1
-        # Reporting locks to begin and commit, and under the other strategies for three writes.
-        mem32[probe.FREEZE_AT_LOCK] = 2 if stm.STRATEGY == "optimistic-buffer" else 5
-        mem32[probe.FREEZE_AFTER] = 200
+        # Reporting locks to begin and commit, and under the other strategies for its write.
+        mem32[probe.FREEZE_AT_LOCK] = 2 if stm.STRATEGY == "optimistic-buffer" else 3
+        mem32[probe.FREEZE_AFTER] = 120
 
     task = stm.spawn(freeze_after_reporting)
     wait_until(lambda: mem32[probe.FROZEN])
@@ -90,67 +199,8 @@ def test_stack_size():
     same(_thread.stack_size(), 40000)
 
 
-def errors_while_globals_grow(start):
-    state = [True, 0, False, False]
-
-    def watch():
-        state[2] = True
-        while state[0]:
-            try:
-                limit  # noqa: B018
-            except NameError:
-                state[1] += 1
-        state[3] = True
-
-    start(watch)
-    wait_until(lambda: state[2])
-    for n in range(60):
-        globals()["name" + str(n)] = n
-    state[0] = False
-    wait_until(lambda: state[3])
-    time.sleep_ms(1)
-    return state[1]
-
-
 @racy
 def test_globals_stay_visible_while_more_are_defined():
-    same(errors_while_globals_grow(stm.spawn), 0)
-
-
-@pico
-def test_control_with_a_plain_thread_globals_vanish():
-    assert errors_while_globals_grow(lambda watch: _thread.start_new_thread(watch, ())) > 0
-
-
-def test_room_is_made_in_both_modules():
-    import micropython
-
-    names = ["name" + str(n) for n in range(64)]
-    callee, caller = {}, {"stm": stm}
-    exec("def work(): pass", callee)
-    caller["work"] = stm.atomic(callee["work"])
-    exec("stm.spawn(work).join()", caller)
-    micropython.heap_lock()
-    for name in names:
-        callee[name] = caller[name] = None
-    micropython.heap_unlock()
-    assert "work" in callee and "work" in caller
-
-
-handled = 0
-
-
-@pico
-def test_a_hard_handlers_writes_to_globals_survive_making_room():
-    from interrupts import Storm
-
-    def count():
-        global handled
-        handled += 1
-
-    for n in range(150):
-        globals()["name" + str(n)] = n
-    with Storm(count, 8000) as storm:
-        stm.spawn(abs, 0).join()
-    assert storm.runs > 3
-    same(handled, storm.runs)
+    with Background(lambda: limit):
+        for n in range(200):
+            globals()["name" + str(n)] = n

@@ -1,0 +1,93 @@
+"""MemoryError at each allocation of a task, a worker and an outbox."""
+
+import gc
+import time
+
+import stm
+from support import ON_PICO, rounds, same
+
+BLOCK = 16 if ON_PICO else 32
+
+
+def run_with_only(blocks, action):
+    """Returns the action's result, or None if that much heap was too little."""
+    gc.collect()
+    gc.disable()
+    filler, room = [None] * 400, [None] * (4 * blocks + 4)
+    size, used = gc.mem_free(), 0
+    while size >= BLOCK // 2:
+        try:
+            filler[used] = b"x" * size if size > 2 * BLOCK else float(used)
+            used += 1
+        except MemoryError:
+            size //= 2
+    room.clear()  # frees its storage at once
+    try:
+        return action()
+    except MemoryError:
+        return None
+    finally:
+        filler.clear()
+        gc.enable()
+
+
+def with_more_and_more_heap(action, after_a_failure):
+    blocks = 0
+    while (result := run_with_only(blocks, action)) is None:
+        after_a_failure()
+        blocks += 1 if rounds(1) > 1 else 1 + 2 * blocks
+    assert blocks > 0
+    return result
+
+
+def test_in_submit_and_map():
+    ran = stm.TVar(0)
+
+    def still_works():
+        same(worker.submit(ran.swap, 0).join(), 0)
+
+    with stm.Worker() as worker:
+        job = with_more_and_more_heap(lambda: worker.submit(ran.add, 1), still_works)
+        same((job.join(), ran.swap(0)), (1, 1))
+        results = with_more_and_more_heap(lambda: worker.map(float, (1, 2, 3)), still_works)
+        same(results, [1, 2, 3])
+    same(stm._task.unjoined_failures.value, 0)
+
+
+def test_in_starting_a_worker():
+    def start():
+        return make(stack_size=2048)
+
+    make = stm.Worker
+    with with_more_and_more_heap(start, lambda: stm.spawn(int).join()) as worker:
+        same(worker.submit(abs, -1).join(), 1)
+
+
+def test_in_post():
+    outbox, posted, ran = stm.Outbox(), stm.TVar(0), stm.TVar(0)
+
+    @stm.atomic
+    def post():
+        for _ in range(2):
+            outbox.post(ran.add, 1)
+        return posted.add(2)
+
+    with_more_and_more_heap(post, lambda: same((posted.value, ran.value), (0, 0)))
+    same((posted.value, ran.value), (2, 2))
+
+
+def test_a_task_that_fills_the_heap_still_ends():
+    gate = stm.Queue(1)
+
+    def hog():
+        gate.get()
+        return [None] * 100
+
+    def finish():
+        gate.put(None)
+        return task.join()
+
+    task = stm.spawn(hog)
+    time.sleep_ms(2)
+    same(run_with_only(0, finish), None)
+    same((task.done(), stm.spawn(abs, -1).join()), (True, 1))
