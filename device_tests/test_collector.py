@@ -176,6 +176,31 @@ def test_a_hard_handler_loses_no_buffer_to_core_1s_collection():
 
 @pico
 @racy
+def test_the_pause_stops_a_hard_handler_on_top_of_a_timed_call():
+    from interrupts import Storm
+    from machine import Pin, time_pulse_us
+
+    spread = slow_to_mark(Box(new_buffer(wanted)) for wanted in WANTED)
+    state, quiet = [1], Pin(14, Pin.OUT, value=0)
+
+    def handler():
+        n = state[0] = (state[0] * 75 + 74) % 65537
+        swap(spread[n & 15][0], spread[n >> 4 & 15][0])
+
+    def collect():
+        for _ in range(rounds(4)):
+            collect_and_reuse()
+
+    with Storm(handler, 5000):
+        task = stm.spawn(collect)
+        while not task.done():
+            time_pulse_us(quiet, 1, 20000)
+    task.join()
+    same(count_lost(holder.value for holder, _ in spread), 0)
+
+
+@pico
+@racy
 def test_collections_while_threads_start_and_end():
     for n in range(rounds(6)):
         task = stm.spawn(lambda n=n: (n & 1 and gc.collect(), [n] * 3)[1])
@@ -256,3 +281,186 @@ def test_a_hard_handler_can_wait_for_a_lock_that_the_paused_core_holds():
         for _ in range(rounds(3)):
             gc.collect()
     assert storm.runs > 3
+
+
+# Takes the address of a flag, then nine addresses less one. Until the flag is cleared, the only
+# pointers to those objects are in r4 to r12.
+HOLD_IN_REGISTERS = """
+@micropython.asm_thumb
+def hold(r0):
+    {save}
+    {load}
+    mov(r1, 1)
+    str(r1, [r0, 0])
+    label(WAIT)
+    ldr(r1, [r0, 0])
+    cmp(r1, 0)
+    bne(WAIT)
+    {restore}
+""".format(
+    save="; ".join("mov(r1, r%d); push({r1})" % n for n in (8, 9, 10, 11)),
+    load="; ".join(
+        "ldr(r1, [r0, %d]); add(r1, 1); mov(r%d, r1)" % (4 * n, n + 3) for n in range(1, 10)
+    ),
+    restore="; ".join("pop({r1}); mov(r%d, r1)" % n for n in (11, 10, 9, 8)),
+)
+
+
+@pico
+def test_the_pause_shows_the_collector_every_register():
+    from array import array
+
+    from machine import mem32
+
+    names = {}
+    exec(HOLD_IN_REGISTERS.replace(";", "\n   "), names)
+    shared = array("I", [0] * 10)
+    buffers = [None] * 9
+
+    def make_buffers():
+        for n in range(9):
+            buffers[n] = new_buffer(WANTED[n])
+            shared[n + 1] = id(buffers[n]) - 1
+
+    def hold():
+        names["hold"](shared)
+
+    def drop_and_collect():
+        while not shared[0]:
+            pass
+        for n in range(9):
+            buffers[n] = None
+        collect_and_reuse()
+        lost = [n + 3 for n in range(1, 10) if mem32[shared[n] + 1] != id(bytearray)]
+        shared[0] = 0
+        return lost
+
+    make_buffers()
+    same(both_cores(drop_and_collect, hold)[0], [])
+    make_buffers()
+    same(both_cores(hold, drop_and_collect)[1], [])
+
+
+@racy
+def test_moving_buffers_keeps_no_garbage():
+    stm.gc_pause(False)
+    ring = stm.Queue(400)
+    for _ in range(400):
+        ring.put(bytearray(8))
+
+    def free_after_making_garbage():
+        for _ in range(1000):
+            bytearray(48)
+        gc.collect()
+        return gc.mem_free()
+
+    def rotate():
+        for _ in range(50):
+            ring.try_put(ring.try_get())
+
+    # A thread's stack is garbage of its own, so the first figure has one too.
+    with Background(lambda: time.sleep_us(100)):
+        alone = free_after_making_garbage()
+    with Background(rotate):
+        beside = free_after_making_garbage()
+    assert beside > alone - 1500, (beside, alone)
+
+
+def chain(length, end, width):
+    """Each link leaves work on the marker's stack, whichever way round it goes."""
+    for n in range(length):
+        end = ((n,), end, (-n,)) + (None,) * width
+    return end
+
+
+def follow(link, length):
+    for n in range(length - 1, -1, -1):
+        same((link[0], link[2]), ((n,), (-n,)))
+        link = link[1]
+    return link
+
+
+def test_deep_and_wide_structures_are_kept_and_then_released():
+    def build_and_check(length, width):
+        link = chain(length, [chain(2, new_buffer(wanted), 0) for wanted in WANTED * 5], width)
+        collect_and_reuse()
+        same([follow(item, 2) for item in follow(link, length)], WANTED * 5)
+
+    gc.collect()
+    before = gc.mem_alloc()
+    for length, width in ((30, 0), (31, 5), (63, 0), (200, 9)):
+        build_and_check(length, width)
+    build_and_check(0, 0)
+    gc.collect()
+    assert gc.mem_alloc() - before < 4000
+
+
+def make_everything(n):
+    """Returns all kinds of objects that depend only on n, through code that moves pointers."""
+    table, members, items = {}, set(), []
+    for i in range(n % 23):
+        table[str(i)] = (i, n / 4)
+        members.add((i, n))
+        items.insert(0, b"%d" % i)
+    box = Box([n] * (n % 7))
+    for i in range(n % 5):
+        setattr(box, "abcde"[i], [i])
+    try:
+        raise ValueError(n, [n])
+    except ValueError as error:
+        arguments = error.args
+
+    def closure(*rest, **named):
+        return n, rest, sorted(named.items())
+
+    def generate():
+        for i in range(3):
+            yield [i, str(n)]
+
+    return [
+        sorted(table.items()),
+        sorted(members, key=lambda pair: -pair[0]),
+        b",".join(items).split(b","),
+        sorted(box.__dict__.items()),
+        arguments,
+        closure(*items[:3], first=[n], second={n: n}),
+        list(zip(generate(), map(float, range(3)))),
+        (7 ** (20 + n % 30)) // 3**15,
+        f"{n} {items[:2]!r}".upper(),
+        bytes(memoryview(bytearray(range(n % 40)))[1:]),
+        eval("[%d, 'x' * 3]" % n),
+    ]
+
+
+def collections_beside_plain_python(collector_core):
+    numbers = range(11, 90, 13)
+    wanted = [repr(make_everything(n)) for n in numbers]
+    running = [True]
+
+    def make():
+        try:
+            for _ in range(rounds(1)):
+                made = [make_everything(n) for n in numbers]
+                same([repr(objects) for objects in made], wanted)
+        finally:
+            running[0] = False
+
+    def collect():
+        count = 0
+        while running[0]:
+            gc.collect()
+            count += 1
+            # Whatever was freed by mistake is at once filled with something else.
+            for size in range(12, 140, 16):
+                b"\xff" * size
+            time.sleep_us(300 + 37 * count % 900)
+        return count
+
+    return both_cores(*((make, collect) if collector_core else (collect, make)))[collector_core]
+
+
+@pico
+@racy
+def test_plain_python_makes_all_kinds_of_objects_while_the_other_core_collects():
+    for collector_core in (0, 1):
+        assert collections_beside_plain_python(collector_core) > 20

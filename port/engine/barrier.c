@@ -2,18 +2,22 @@
 
 #include "barrier.h"
 
-static uint32_t noted[STM_BARRIER_BITS / 32];
-static bool news;
+static struct {
+    bool news;
+    uint32_t *noted;
+    stm_word_t first;
+    stm_word_t last;
+} barrier = {.first = 1, .last = UINTPTR_MAX};
 
 void STM_IN_RAM(stm_keep_locked)(stm_word_t word) {
-    if (!stm_world.collecting || !word || word % STM_BARRIER_GRANULE) {
+    if (!stm_world.collecting || word % STM_BARRIER_GRANULE || word < barrier.first ||
+        word > barrier.last) {
         return;
     }
     size_t index = word / STM_BARRIER_GRANULE % STM_BARRIER_BITS;
-    uint32_t before = noted[index / 32];
-    uint32_t after = before | (uint32_t)1 << index % 32;
-    STM_STORE(noted[index / 32], after);
-    news |= after != before;
+    uint32_t *bits = &barrier.noted[index / 32];
+    STM_STORE(*bits, *bits | (uint32_t)1 << index % 32);
+    barrier.news = true;
 }
 
 void STM_IN_RAM(stm_keep_now)(stm_word_t word) {
@@ -22,33 +26,53 @@ void STM_IN_RAM(stm_keep_now)(stm_word_t word) {
     stm_unlock(irq);
 }
 
+void stm_barrier_cover(stm_word_t first, stm_word_t last) {
+    barrier.first = first;
+    barrier.last = last;
+}
+
 // Under the lock, so that a commit is wholly before the change or wholly after it.
-static __attribute__((noinline)) bool STM_IN_RAM(update_barrier)(bool raise) {
+static __attribute__((noinline)) bool STM_IN_RAM(update_barrier)(bool up_anyway, bool up_for_news) {
     stm_irq_t irq = stm_lock();
-    raise |= news;
-    news = false;
-    STM_STORE(stm_world.collecting, raise);
+    bool up = up_anyway | (up_for_news & barrier.news);
+    barrier.news = false;
+    STM_STORE(stm_world.collecting, up);
     stm_unlock(irq);
-    return raise;
+    return up;
 }
 
 void stm_barrier_raise(void) {
-    memset(noted, 0, sizeof(noted));
-    update_barrier(true);
+    // Only this function names the bitmap, so a program with no collector is linked without it.
+    static uint32_t bitmap[STM_BARRIER_BITS / 32];
+    barrier.noted = memset(bitmap, 0, sizeof(bitmap));
+    update_barrier(true, true);
     stm_fence();
 }
 
+void stm_barrier_lower(void) {
+    update_barrier(false, false);
+}
+
 bool stm_barrier_has_news(void) {
-    return update_barrier(false);
+    return update_barrier(false, true);
 }
 
 size_t stm_barrier_next(size_t from) {
     while (from < STM_BARRIER_BITS) {
-        uint32_t rest = STM_LOAD(noted[from / 32]) >> from % 32;
+        uint32_t rest = STM_LOAD(barrier.noted[from / 32]) >> from % 32;
         if (rest & 1) {
             break;
         }
         from = rest ? from + 1 : (from | 31) + 1;
     }
     return from;
+}
+
+uint32_t STM_IN_RAM(stm_barrier_take)(size_t first) {
+    uint32_t *bits = &barrier.noted[first / 32];
+    stm_irq_t irq = stm_lock();
+    uint32_t taken = *bits;
+    STM_STORE(*bits, 0);
+    stm_unlock(irq);
+    return taken;
 }

@@ -7,7 +7,6 @@ void __real_mp_irq_handler(mp_irq_obj_t *irq);
 void __wrap_mp_irq_handler(mp_irq_obj_t *irq) {
     stm_handler_t handler;
     stm_handler_enter(&handler);
-    stm_pause_notice_handler();
     __real_mp_irq_handler(irq);
     stm_handler_leave();
 }
@@ -18,7 +17,6 @@ int __real_mp_irq_dispatch(mp_obj_t function, mp_obj_t parent, bool hard);
 int __wrap_mp_irq_dispatch(mp_obj_t function, mp_obj_t parent, bool hard) {
     stm_handler_t handler;
     stm_handler_enter(&handler);
-    stm_pause_notice_handler();
     int result = __real_mp_irq_dispatch(function, parent, hard);
     stm_handler_leave();
     return result;

@@ -2,50 +2,96 @@
 //
 // The SDK's own lockout will not do: it leaves registers unsaved, and waits for ever for a core
 // that has masked interrupts. This one borrows a timer alarm's interrupt line.
+#include "pause.h"
+
+#include "../../engine/barrier.h"
+#include "../marker.h"
 #include "hardware/irq.h"
-#include "rp2.h"
+#include "registers.h"
 
 #ifndef STM_PAUSE_ALARM
 #define STM_PAUSE_ALARM (0)
 #endif
 #define PAUSE_IRQ TIMER_ALARM_IRQ_NUM(timer_hw, STM_PAUSE_ALARM)
 
+// Longer than a DHT read, which is the longest call that keeps a core busy.
+#define BUSY_TIMEOUT_US (30000)
+
 // A core that stays masked this long may be waiting for us, so we go on without it.
 #define ANSWER_TIMEOUT_US (100000)
 
-// A hard handler that interrupts the collector for this long may be waiting for a lock that the
+// A handler that keeps the marker from its work this long may be waiting for a lock that the
 // paused core holds, so that core goes on.
 #define HANDLER_TIMEOUT_US (10000)
+
+volatile uint8_t stm_stances[NUM_CORES];
 
 static bool pause_enabled = true;
 // Each request has its own number, whose low bit is the core to stop. 0 is none.
 static volatile uint32_t request;
-static volatile uint32_t answered = UINT32_MAX - 4; // wraps early, so that no fault there hides
-static volatile uint16_t collector_depth;
+static volatile uint32_t answered;
+// Otherwise it is for a soft reset, which needs a full stop.
+static volatile bool for_marking;
+static volatile bool insisting;
 
-STM_INLINE bool is_asked(uint32_t number) {
+static bool is_asked(uint32_t number) {
     return number && number != answered && (number & 1) == get_core_num();
 }
 
-static __attribute__((noinline)) void STM_IN_RAM(hold_still)(void) {
-    __builtin_unwind_init(); // pushes every callee-saved register
-    uint32_t irq = save_and_disable_interrupts();
-    hw_clear_bits(&timer_hw->intf, 1u << STM_PAUSE_ALARM);
-    __dmb();
-    uint32_t number = request;
-    if (is_asked(number)) {
-        answered = number;
-        const stm_thread_t *collector = &stm_cores[~number & 1];
-        uint32_t calm_at = time_us_32();
-        while (request == number && time_us_32() - calm_at < HANDLER_TIMEOUT_US) {
-            if (STM_LOAD(collector->handler_depth) == collector_depth) {
-                __wfe();
-                calm_at = time_us_32();
-            }
+static bool is_excused(unsigned stance) {
+    return stance == STM_STANCE_ASIDE && for_marking;
+}
+
+static bool keeps_time(unsigned stance) {
+    return is_excused(stance) || (stance == STM_STANCE_BUSY && !insisting);
+}
+
+static void wait_for_end_of(uint32_t number) {
+    size_t progress = stm_marker_progress;
+    uint32_t progressed_at = time_us_32();
+    while (request == number && time_us_32() - progressed_at < HANDLER_TIMEOUT_US) {
+        if (!for_marking || progress != stm_marker_progress) {
+            progress = stm_marker_progress;
+            progressed_at = time_us_32();
         }
     }
+}
+
+static __attribute__((noinline)) void hold_still(uint32_t number) {
+    stm_registers_t registers;
+    stm_save_registers(&registers);
     __dmb();
+    answered = number;
+    wait_for_end_of(number);
+    __dmb();
+    stm_drop_registers(&registers);
+}
+
+void stm_pause_answer(bool even_if_keeping_time) {
+    if (!request) {
+        return;
+    }
+    uint32_t irq = save_and_disable_interrupts();
+    uint32_t number = request;
+    __dmb();
+    if (is_asked(number) && (even_if_keeping_time || !keeps_time(stm_stance()))) {
+        hold_still(number);
+    }
     restore_interrupts(irq);
+}
+
+static void on_interrupt(void) {
+    hw_clear_bits(&timer_hw->intf, 1u << STM_PAUSE_ALARM);
+    __dmb();
+    stm_pause_answer(false);
+}
+
+// Either the collector sees the new stance, or this core sees the request.
+void stm_take_stance(unsigned stance) {
+    __dmb();
+    stm_stances[get_core_num()] = (uint8_t)stance;
+    __dmb();
+    stm_pause_answer(false);
 }
 
 void stm_pause_listen(void) {
@@ -55,39 +101,49 @@ void stm_pause_listen(void) {
 
 __attribute__((constructor)) static void claim_alarm(void) {
     hardware_alarm_claim(STM_PAUSE_ALARM);
-    irq_set_exclusive_handler(PAUSE_IRQ, hold_still);
+    irq_set_exclusive_handler(PAUSE_IRQ, on_interrupt);
     stm_pause_listen();
-}
-
-void stm_pause_notice_handler(void) {
-    if (request) {
-        __dsb();
-        __sev();
-    }
 }
 
 void stm_pause_reset(void) {
     pause_enabled = true;
+    stm_stances[0] = stm_stances[1] = STM_STANCE_FREE;
+    stm_mutexes_reset();
 }
 
 bool *stm_runtime_pause_setting(void) {
     return &pause_enabled;
 }
 
+static bool ask(uint32_t number, uint32_t timeout_us) {
+    const volatile uint8_t *stance = &stm_stances[number & 1];
+    __dmb();
+    if (!keeps_time(*stance)) {
+        hw_set_bits(&timer_hw->intf, 1u << STM_PAUSE_ALARM);
+    }
+    for (uint32_t start = time_us_32(); time_us_32() - start < timeout_us;) {
+        if (answered == number || is_excused(*stance)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void stm_runtime_pause_others(void) {
+    static uint32_t serial = UINT32_MAX - 9; // wraps early, so that no fault there hides
     if (!stm_core1_running) {
         return;
     }
-    uint32_t number = ((answered | 1) + 1) | (get_core_num() ^ 1);
-    number = number ? number : 2;
     irq_set_enabled(PAUSE_IRQ, false); // both cores see the line
-    collector_depth = stm_thread()->handler_depth;
-    request = number;
+    for_marking = stm_is_collecting();
+    insisting = false;
+    serial += 4; // keeps bit 1 set
+    uint32_t number = serial | (get_core_num() ^ 1);
     __dmb();
-    hw_set_bits(&timer_hw->intf, 1u << STM_PAUSE_ALARM);
-    uint32_t start = time_us_32();
-    while (answered != number && time_us_32() - start < ANSWER_TIMEOUT_US) {
-        tight_loop_contents();
+    request = number;
+    if (!ask(number, BUSY_TIMEOUT_US)) {
+        insisting = true;
+        ask(number, ANSWER_TIMEOUT_US - BUSY_TIMEOUT_US);
     }
     __dmb();
 }
@@ -97,24 +153,6 @@ void stm_runtime_resume_others(void) {
         hw_clear_bits(&timer_hw->intf, 1u << STM_PAUSE_ALARM);
         __dmb();
         request = 0;
-        __dsb();
-        __sev();
         stm_pause_listen();
-    }
-}
-
-// A core that allocates with interrupts masked spins here, perhaps while the mutex's owner waits
-// for it to stop: for a collection, or for a flash write.
-void STM_IN_RAM(__wrap_recursive_mutex_nowait_enter_blocking)(recursive_mutex_nowait_t *mutex) {
-    while (!recursive_mutex_nowait_try_enter(mutex, NULL)) {
-        if (is_asked(request)) {
-            hold_still();
-        }
-        irq_handler_t lockout = stm_pending_lockout;
-        if (lockout && mutex == &MP_STATE_MEM(gc_mutex)) {
-            uint32_t irq = save_and_disable_interrupts();
-            lockout();
-            restore_interrupts(irq);
-        }
     }
 }

@@ -1,0 +1,160 @@
+"""The allocator. A test build also compares some of its answers with a plain first fit."""
+
+import gc
+
+import micropython
+from support import Background, both_cores, pico, racy, raises, rounds, same
+
+
+def churn(seed, steps):
+    """Makes, grows, shrinks and drops objects of many sizes, and checks what each one holds."""
+    slots = [[] for _ in range(32)]
+    for step in range(steps):
+        seed = (seed * 75 + 74) % 65537
+        index, action, size = seed & 31, seed >> 5 & 7, seed >> 8 & 63
+        items = slots[index]
+        same(items.count(index), len(items))
+        if action < 2:
+            slots[index] = [index] * size
+        elif action < 4:
+            items.extend((index,) * (size & 15))
+        elif action == 4:
+            items.clear()
+        elif action == 5:
+            while len(items) > size & 7:
+                items.pop()
+        else:
+            same(bytes(bytearray(size * 5)), b"\0" * (size * 5))
+        if step % 200 == 199:
+            gc.collect()
+
+
+def test_objects_of_many_sizes_come_and_go():
+    churn(1, rounds(800))
+
+
+@pico
+@racy
+def test_both_cores_allocate_at_once():
+    both_cores(lambda: churn(2, rounds(300)), lambda: churn(3, rounds(300)))
+
+
+def test_freed_room_is_used_before_new_room():
+    gc.collect()
+    again = [None] * 12
+    lists = [[None] * 100 for _ in range(12)]
+    fence = (None,) * 100
+    # Each leaves a hole, and that is more holes than the allocator keeps track of.
+    for items in lists:
+        items.clear()
+    for n in range(12):
+        again[n] = (n,) * 80
+    same([made for made in again if id(made) > id(fence)], [])
+
+
+def test_a_full_heap_collects_unless_that_is_disabled():
+    size = gc.mem_free() // 8
+    for _ in range(20):
+        bytearray(size)
+    gc.disable()
+    try:
+        with raises(MemoryError):
+            for _ in range(20):
+                bytearray(size)
+    finally:
+        gc.enable()
+    for huge in (1 << 22, 1 << 29):
+        with raises(MemoryError):
+            bytearray(huge)
+
+
+def test_the_threshold_starts_a_collection():
+    gc.collect()
+    before = gc.mem_alloc()
+    gc.threshold(4000)
+    try:
+        for _ in range(100):
+            bytearray(400)
+    finally:
+        gc.threshold(-1)
+    assert gc.mem_alloc() - before < 10000
+
+
+def test_a_locked_heap_neither_allocates_nor_grows():
+    items = [None] * 4
+    failures = 0
+    micropython.heap_lock()
+    try:
+        items.append(None)
+    except MemoryError:
+        failures += 1
+    try:
+        bytearray(1)
+    except MemoryError:
+        failures += 1
+    micropython.heap_unlock()
+    same((failures, len(items)), (2, 4))
+
+
+def allocate_masked():
+    import machine
+
+    state = machine.disable_irq()
+    try:
+        return [(n, n, n) for n in range(10)]
+    finally:
+        machine.enable_irq(state)
+
+
+@pico
+@racy
+def test_masked_code_allocates_while_a_timer_interrupts_the_collector():
+    from machine import Timer
+
+    ticks = []
+    with Background(allocate_masked) as core_1:
+        timer = Timer(freq=2000, callback=lambda _: ticks.append(None))
+        for _ in range(rounds(8)):
+            gc.collect()
+        timer.deinit()
+    assert ticks and core_1.calls
+
+
+@pico
+@racy
+def test_masked_code_allocates_while_finalisers_run():
+    from machine import Timer
+
+    def forget_timers():
+        for _ in range(rounds(6)):
+            Timer()
+            gc.collect()
+
+    with Background(allocate_masked) as core_1:
+        forget_timers()
+    assert core_1.calls
+    with Background(forget_timers) as core_1:
+        while core_1.calls < 2:
+            same(len(allocate_masked()), 10)
+
+
+@pico
+@racy
+def test_masked_code_writes_a_file_while_the_other_core_has_interrupts():
+    import os
+
+    import machine
+
+    def write_masked():
+        state = machine.disable_irq()
+        try:
+            with open("/stm-test.tmp", "w") as file:
+                file.write("x" * 600)
+        finally:
+            machine.enable_irq(state)
+
+    timer = machine.Timer(freq=2000, callback=lambda _: None)
+    both_cores(lambda: None, write_masked)
+    timer.deinit()
+    same(os.stat("/stm-test.tmp")[6], 600)
+    os.remove("/stm-test.tmp")

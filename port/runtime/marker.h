@@ -1,0 +1,28 @@
+// What a collection needs from rp2/marker.c. The Unix port keeps MicroPython's marker.
+#ifndef STM_MARKER_H
+#define STM_MARKER_H
+
+#include "runtime.h"
+
+#if PICO_ON_DEVICE
+
+// Changes all the time while the marker runs.
+extern volatile size_t stm_marker_progress;
+
+// Marks from the interpreter's state, and from this core's registers.
+void stm_mark_first_roots(void);
+// Counts the objects that were marked and noted in the barrier, with their children left for later.
+size_t stm_marker_backlog(void);
+
+#else
+
+STM_INLINE void stm_mark_first_roots(void) {
+}
+
+STM_INLINE size_t stm_marker_backlog(void) {
+    return 0;
+}
+
+#endif
+
+#endif // STM_MARKER_H
