@@ -10,6 +10,7 @@ from targets import helper_modules
 from picostm.script import Script
 from picostm.symbols import Symbols
 
+CTRL_D = b"\x04"
 SPINLOCK_STATE = 0xD000005C
 # Runs after each reset: the lock is free, nothing is live or has priority, and both cores work.
 STILL_WORKS = f"""
@@ -222,3 +223,132 @@ except stm.Timeout:
 """
     with targets.emulated(seed, uptime_ms=2**32 - 1000) as device:
         assert device.check(script(across_the_wrap), patience) == "True 4\n"
+
+
+LOCKS_OF_CORE_1 = {
+    "prints": "print('flat out ' * 5)",
+    "masks": "state = machine.disable_irq(); sum(range(30)); machine.enable_irq(state)",
+    "imports": "sys.modules.pop('asyncio.lock', 0); __import__('asyncio.lock')",
+    "grows a dict": "dict(zip(range(20), range(20)))",
+    "sets up interrupts": "dma.irq(abs); machine.Pin(15).irq(abs)",
+}
+UNTIL_RESET = """
+import _thread, machine, rp2, sys, time
+dma = rp2.DMA()
+def loop():
+    while True:
+        {work}
+_thread.start_new_thread(loop, ())
+time.sleep_us({delay})
+"""
+
+
+@pytest.mark.parametrize("work", LOCKS_OF_CORE_1)
+def test_the_stop_button_while_core_1(work, device, soak, seed, patience):
+    for n in range(200 if soak else 8 if work == "prints" else 2):
+        delay = (seed + n) * 137 % 900
+        device.start(script(UNTIL_RESET.format(work=LOCKS_OF_CORE_1[work], delay=delay)))
+        # Not device.reset(), which first waits for a gap in the output.
+        transport = device._transport
+        transport.serial.write(CTRL_D)
+        rebooted = b"MPY: soft reboot\r\nraw REPL; CTRL-B to exit\r\n"
+        assert transport.read_until(1, rebooted, patience, None, patience).endswith(rebooted)
+    assert device.check(script(STILL_WORKS + "print('alive')"), patience) == "alive\n"
+
+
+LOGGING = """
+import stm, time
+def log():
+    while True:
+        with open("stm-log", "a") as file:
+            file.write("entry\\n" * 9)
+unclosed = open("stm-unclosed", "a")
+unclosed.write("x")
+stm.spawn(log)
+time.sleep_us({})
+"""
+READ_LOGS = """
+import os
+try:
+    log = open("stm-log").read()
+    print(log == "entry\\n" * 9 * (len(log) // 54), len(log) > 0, open("stm-unclosed").read())
+finally:
+    os.remove("stm-log")
+    os.remove("stm-unclosed")
+"""
+
+
+def test_a_soft_reset_while_core_1_writes_a_file(device, soak, seed, patience):
+    count = 100 if soak else 4
+    for n in range(count):
+        device.check(script(LOGGING.format((seed + n) * 1370 % 9000)), patience)
+    assert device.check(script(READ_LOGS), patience) == f"True True {'x' * count}\n"
+
+
+# Its blocks are in a corner of the emulator's flash, where they outlast the reset.
+SLOW_CARD = """
+import rp2, stm, time, vfs
+class Card:
+    flash, delay_ms = rp2.Flash(start=0x100000, len=64 * 4096), 0
+    def readblocks(self, first, buffer):
+        self.flash.readblocks(first, memoryview(buffer)[:])
+    def writeblocks(self, first, buffer):
+        time.sleep_ms(self.delay_ms)
+        self.flash.ioctl(6, first)
+        self.flash.writeblocks(first, bytes(buffer), 0)
+    def ioctl(self, request, _):
+        return {4: 64, 5: 512}.get(request, 0)
+"""
+
+
+def test_a_soft_reset_lets_a_slow_card_finish_and_saves_open_files(seed, patience):
+    write = """
+vfs.VfsFat.mkfs(Card())
+vfs.mount(vfs.VfsFat(Card()), "/sd")
+file = open("/sd/unclosed", "w")
+file.write("saved")
+Card.delay_ms = 100
+stm.spawn(__import__("os").mkdir, "/sd/folder")
+time.sleep_ms(20)
+"""
+    look = (
+        'fat = vfs.VfsFat(Card())\nprint(fat.open("unclosed", "r").read(), fat.stat("folder")[0])'
+    )
+    with targets.emulated(seed) as emulator:
+        emulator.check(script(SLOW_CARD + write), patience)
+        assert emulator.check(script(SLOW_CARD + look), patience) == "saved 16384\n"
+
+
+CARD_AND_CTRL_C = """
+import os, stm, time
+from card import mounted_card
+device = mounted_card()
+def dawdle():
+    device.on_write = None
+    print("ready")
+    {}
+device.on_write = dawdle
+try:
+    os.mkdir("/sd/folder")
+    time.sleep(20)
+except KeyboardInterrupt:
+    print(stm.spawn(os.listdir, "/sd").join(), finished)
+"""
+
+
+def test_ctrl_c_waits_for_a_file_operation(device, patience):
+    slow = "global finished; time.sleep_ms(700); finished = True"
+    device.start(script("finished = False" + CARD_AND_CTRL_C.format(slow)))
+    device.wait_for("ready", patience)
+    device.interrupt()
+    assert device.finish(patience).output == "ready\n['folder'] True\n"
+
+
+def test_a_second_ctrl_c_ends_a_stuck_block_device(device, patience):
+    stuck = "while True: time.sleep_ms(2500); print('stuck')"
+    device.start(script("finished = False" + CARD_AND_CTRL_C.format(stuck)))
+    device.wait_for("ready", patience)
+    device.interrupt()
+    device.wait_for("stuck", patience)
+    device.interrupt()
+    assert device.finish(patience).output.endswith(" False\n")

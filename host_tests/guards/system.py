@@ -1,32 +1,20 @@
-from guards import Mutant, emulated
+from guards import Mutant, emulated, on_unix
+
+STOP_BUTTON = "test_resets.py::test_the_stop_button_while_core_1[{}]"
 
 MUTANTS = [
     Mutant(
         "the reset hook",
-        "port/runtime/rp2/core1.c",
-        "void __wrap_mp_thread_deinit(void) {",
-        "void __wrap_mp_thread_deinit(void) { __real_mp_thread_deinit(); "
-        "stm_core1_running = ending = false; return;",
+        "port/runtime/rp2/soft_reset.c",
+        "static void stop_core1(void) {",
+        "static void stop_core1(void) { stm_gc_mutex_lock(); multicore_reset_core1(); "
+        "stm_core1_was_stopped(); stm_files_reset(); stm_gc_mutex_unlock(); return;",
         [
             "test_resets.py::test_a_soft_reset_at_every_instruction_of_a_commit",
             "test_resets.py::test_a_soft_reset_frees_the_lock_of_a_core_that_never_answers",
             "test_resets.py::test_a_soft_reset_ends_priority",
             "test_resets.py::test_soft_resets_while_core_1[commits]",
         ],
-    ),
-    Mutant(
-        "room for globals",
-        "port/module/globals.c",
-        "if (map->is_fixed ||",
-        "if (!map->is_fixed ||",
-        emulated("spawn", "globals_stay_visible_while_more_are_defined"),
-    ),
-    Mutant(
-        "masking while globals move",
-        "port/module/globals.c",
-        "MICROPY_BEGIN_ATOMIC_SECTION();",
-        "0;",
-        emulated("spawn", "a_hard_handlers_writes_to_globals_survive_making_room"),
     ),
     Mutant(
         "waiting for core 1 to be free",
@@ -41,5 +29,146 @@ MUTANTS = [
         "COMPILE_OPTIONS -O2",
         "COMPILE_OPTIONS -Os",
         ["test_builds.py::test_a_core_that_waits_out_a_flash_write_stays_in_ram"],
+    ),
+    Mutant(
+        "our own maps",
+        "port/runtime/maps.c",
+        "    if (map->is_ordered) {\n        mp_map_elem_t *slot =",
+        "    return __real_mp_map_lookup(map, key, kind);\n    if (map->is_ordered) {\n        mp_map_elem_t *slot =",
+        emulated(
+            "maps",
+            "a_plain_thread_sees_every_name_while_more_are_added",
+            "two_cores_adding_keys_lose_none",
+            "a_hard_handler_loses_nothing_while_its_maps_grow",
+        ),
+    ),
+    Mutant(
+        "forwarding a late store to a map",
+        "port/runtime/maps.c",
+        "stm_map_move_holds(map, larger.table, larger.alloc);",
+        "",
+        emulated("maps", "a_store_survives_growth_at_any_instruction"),
+    ),
+    Mutant(
+        "holding a map's slot",
+        "port/runtime/map_holds.c",
+        "if (user != me && (",
+        "if (user != me && !me && (",
+        emulated("maps", "a_read_survives_removal_at_any_instruction"),
+    ),
+    Mutant(
+        "checking a map's search again",
+        "port/runtime/maps.c",
+        "if (walk->changes == changes) {",
+        "if (map->table == walk->map.table) {",
+        emulated("maps", "two_cores_adding_keys_lose_none"),
+    ),
+    Mutant(
+        "waiting for an import",
+        "port/runtime/imports.c",
+        "rival && patient &&",
+        "rival && !patient &&",
+        on_unix(
+            "imports",
+            "a_second_importer_waits_and_the_module_runs_once",
+            "a_failed_import_fails_for_both_and_leaves_nothing",
+        ),
+    ),
+    Mutant(
+        "noticing a circle of imports",
+        "port/runtime/imports.c",
+        "claim = awaited ? claim_on(awaited) : NULL;",
+        "claim = awaited ? claim : NULL;",
+        on_unix("imports", "a_circle_from_both_cores_ends"),
+    ),
+    Mutant(
+        "excusing a thread that an import started",
+        "port/runtime/imports.c",
+        "import->first_child = threads_started + 1;",
+        "",
+        on_unix("imports", "a_program_that_lives_in_its_import_holds_nobody_up"),
+    ),
+    Mutant(
+        "refusing a second event loop",
+        "port/runtime/event_loop.c",
+        "use.outer && use.outer != me",
+        "use.outer && !me",
+        on_unix("event_loop", "a_second_loop_is_refused_and_the_first_goes_on"),
+    ),
+    Mutant(
+        "waking the event loop",
+        "port/runtime/event_loop.c",
+        "    stm_wake_all();\n",
+        "",
+        emulated("event_loop", "a_flag_set_on_core_1_wakes_the_loop_at_once"),
+    ),
+    Mutant(
+        "the lock on files",
+        "port/runtime/rp2/file_lock.c",
+        "(!uses[!core] && (",
+        "((",
+        emulated(
+            "files", "both_cores_in_flash", "both_cores_on_a_card", "both_cores_write_to_one_file"
+        ),
+    ),
+    Mutant(
+        "the lock on a file system's methods",
+        "port/runtime/rp2/file_calls.c",
+        "if (!args[1] || !is_native(args[1])) {",
+        "if (args) {",
+        emulated("files", "both_cores_in_flash"),
+    ),
+    Mutant(
+        "postponing callbacks for files",
+        "port/runtime/rp2/file_lock.c",
+        "STM_POSTPONE_CALLBACKS | STM_POSTPONE_CANCEL | STM_POSTPONE_CTRL_C",
+        "0",
+        [
+            *emulated("files", "a_callback_waits_for_the_operation_that_it_would_interrupt"),
+            "test_resets.py::test_ctrl_c_waits_for_a_file_operation",
+        ],
+    ),
+    Mutant(
+        "closing files after the collection",
+        "port/runtime/rp2/open_files.c",
+        "if (!kind || is_garbage(",
+        "if (dead || is_garbage(",
+        emulated(
+            "files",
+            "files_left_open_are_closed_while_the_other_core_writes",
+            "a_collection_inside_the_block_device_closes_files_afterwards",
+        ),
+    ),
+    Mutant(
+        "saving files before a reset",
+        "port/runtime/rp2/soft_reset.c",
+        "        stm_files_save_all();\n",
+        "",
+        ["test_resets.py::test_a_soft_reset_lets_a_slow_card_finish_and_saves_open_files"],
+    ),
+    Mutant(
+        "core 0's switches for lines",
+        "port/runtime/rp2/interrupts.c",
+        "if (lines[i] == line) {",
+        "if (lines[i] == line + NUM_IRQS) {",
+        emulated(
+            "interrupts",
+            "a_dma_handler_runs_once_on_core_0_whoever_set_it_up",
+            "a_state_machines_interrupt_outlives_its_thread",
+        ),
+    ),
+    Mutant(
+        "core 0's switches for pins",
+        "port/runtime/rp2/interrupts.c",
+        "&io_bank0_hw->proc0_irq_ctrl.inte",
+        "&(&io_bank0_hw->proc0_irq_ctrl)[get_core_num()].inte",
+        emulated("interrupts", "a_pin_interrupt_fires_on_core_0_and_outlives_its_thread"),
+    ),
+    Mutant(
+        "silencing core 1 in a reset",
+        "port/runtime/rp2/usb_serial.c",
+        "get_core_num() && stm_resetting",
+        "false",
+        [STOP_BUTTON.format("prints")],
     ),
 ]

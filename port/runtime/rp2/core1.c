@@ -1,15 +1,13 @@
-// The life of the thread on core 1. The linker sends its start, its end, a soft reset and flash
-// writes through here, and gc_mutex keeps each of them apart from the others and from a pause.
+// The life of the thread on core 1. The linker sends its start, its end and flash writes through
+// here, and gc_mutex keeps each of them apart from the others, from a pause and from a soft reset.
 #include "rp2.h"
 
 #include "../imports.h"
 #include "../map_holds.h"
 #include "hardware/irq.h"
-#include "pendsv.h"
 #include "pico/multicore.h"
 
 mp_uint_t __real_mp_thread_create(void *(*entry)(void *), void *arg, size_t *stack_size);
-void __real_mp_thread_deinit(void);
 void __real_multicore_lockout_start_blocking(void);
 void __real_multicore_lockout_end_blocking(void);
 
@@ -28,12 +26,9 @@ bool stm_runtime_has_free_core(void) {
     return core1_entry == NULL;
 }
 
-bool stm_runtime_holds_files(void) {
-    return false;
-}
-
 mp_uint_t __wrap_mp_thread_create(void *(*entry)(void *), void *arg, size_t *stack_size) {
     stm_runtime_has_free_core();
+    stm_interrupts_listen();
     stm_gc_mutex_lock();
     stm_maps_thread_is_coming();
     stm_imports_thread_is_coming();
@@ -68,7 +63,10 @@ void STM_IN_RAM(__wrap_mp_thread_finish)(void) {
     stm_gc_mutex_lock();
     save_and_disable_interrupts();
     stm_maps_thread_ends();
-    irq_set_mask_enabled(~0u, false);
+    // A line that is on would wake this core, masked or not.
+    for (unsigned word = 0; 32 * word < NUM_IRQS; word++) {
+        irq_set_mask_n_enabled(word, ~0u, false);
+    }
     stm_core1_running = false;
     core1_entry = NULL;
     ending = false;
@@ -78,25 +76,11 @@ void STM_IN_RAM(__wrap_mp_thread_finish)(void) {
     }
 }
 
-// Soft reset stops core 1 wherever it is. Pausing it first means that this is not in a commit,
-// nor anywhere else that it holds a spinlock.
-void __wrap_mp_thread_deinit(void) {
-    stm_gc_mutex_lock();
-    pendsv_suspend();
-    stm_runtime_pause_others();
-    __real_mp_thread_deinit();
-    stm_runtime_resume_others();
+void stm_core1_was_stopped(void) {
     stm_core1_running = ending = false;
-    stm_platform_reset();
-    stm_reset();
-    stm_maps_reset();
-    stm_imports_reset();
-    stm_pause_reset();
-    stm_cancel_core1_timer();
-    pendsv_resume();
-    stm_gc_mutex_unlock();
 }
 
+// MicroPython also asks for this while a thread is about to start, or has just ended.
 void __wrap_multicore_lockout_start_blocking(void) {
     stm_gc_mutex_lock();
     if (stm_core1_running) {
@@ -104,12 +88,13 @@ void __wrap_multicore_lockout_start_blocking(void) {
         __real_multicore_lockout_start_blocking();
         stm_pending_lockout = NULL;
     } else {
-        // The thread ended meanwhile. MicroPython will see that too, and not call the next one.
         stm_gc_mutex_unlock();
     }
 }
 
 void __wrap_multicore_lockout_end_blocking(void) {
-    __real_multicore_lockout_end_blocking();
-    stm_gc_mutex_unlock();
+    if (stm_core1_running) {
+        __real_multicore_lockout_end_blocking();
+        stm_gc_mutex_unlock();
+    }
 }

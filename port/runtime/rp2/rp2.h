@@ -9,6 +9,15 @@ extern volatile bool stm_core1_running;
 // While a flash write waits for the other core: the SDK's handler, which that core must run.
 extern void (*volatile stm_pending_lockout)(void);
 
+// From when a soft reset is decided until core 1 has been stopped.
+extern volatile bool stm_resetting;
+
+// core1.c
+void stm_core1_was_stopped(void);
+
+// interrupts.c. Core 0 calls it before it starts a thread.
+void stm_interrupts_listen(void);
+
 // pause.c
 void stm_pause_notice_handler(void);
 void stm_pause_listen(void);
