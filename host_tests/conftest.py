@@ -1,8 +1,12 @@
+import contextlib
+import functools
+
 import pytest
 import targets
 
-from picostm.boards import DEFAULT_STRATEGY
+from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY
 from picostm.errors import PicostmError
+from picostm.testing import Pico
 
 
 def pytest_addoption(parser):
@@ -61,8 +65,27 @@ def unix(machine):
 
 
 @pytest.fixture
-def emulator(machine, seed):
-    return machine(targets.emulated, seed, DEFAULT_STRATEGY)
+def emulator(request, machine, seed):
+    board = request.config.getoption("--pico-board") or DEFAULT_BOARD
+    return machine(targets.emulated, seed, DEFAULT_STRATEGY, board)
+
+
+@pytest.fixture(scope="session")
+def workbench(seed):
+    """An emulator of each board, apart from those that the device tests share."""
+    with contextlib.ExitStack() as stack:
+        yield functools.cache(
+            lambda board: Pico(stack.enter_context(targets.emulated(seed, board=board)))
+        )
+
+
+@pytest.fixture(params=targets.EMULATED_BOARDS)
+def each_pico(request, workbench, tmp_path):
+    """What the `pico` fixture gives users, for each board, with `tmp_path` as the project."""
+    pico = workbench(request.param)
+    pico.project = tmp_path
+    pico.forget()
+    return pico
 
 
 @pytest.fixture

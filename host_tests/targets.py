@@ -9,13 +9,14 @@ from pathlib import Path
 import mpy_cross
 
 from picostm import ports
-from picostm.boards import DEFAULT_STRATEGY
+from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY
 from picostm.build import Builder
 from picostm.device import Device, DeviceHung, Result, require_stm
 from picostm.emulator import Emulator
 
 ROOT = Path(__file__).resolve().parent.parent
 DEVICE_TESTS = ROOT / "device_tests"
+EMULATED_BOARDS = (DEFAULT_BOARD, "RPI_PICO2")
 # `make mutants` points these at a damaged copy.
 BUILDER = Builder(
     Path(os.environ.get("STM_TEST_BUILD", ROOT / "build")),
@@ -69,8 +70,8 @@ class Unix:
         pass
 
 
-def emulated(seed=1, strategy=DEFAULT_STRATEGY, **options):
-    return Device(Emulator(CHECKED.firmware(strategy=strategy), seed, **options))
+def emulated(seed=1, strategy=DEFAULT_STRATEGY, board=DEFAULT_BOARD, **options):
+    return Device(Emulator(CHECKED.firmware(board, strategy), seed, **options))
 
 
 def board(port):

@@ -100,13 +100,13 @@ def test_the_cache_model_charges_for_misses_alone():
     measure = """
 import time, uctypes
 def cost(start, size):
-    data = uctypes.bytearray_at(start, size)
+    data, copy = uctypes.bytearray_at(start, size), bytearray(size)
     for _ in range(2):
         before = time.ticks_us()
-        bytearray(data)
+        copy[:] = data
         took = time.ticks_diff(time.ticks_us(), before)
     return took * 125 * 8 // size
-print(cost(0x10100000, 4096), cost(0x10100000, 65536))
+print(cost(0x10100000, 8192), cost(0x10100000, 65536))
 """
     with targets.emulated(0, xip_cache=True) as device:
         fits, overflows = map(int, device.check(Script(measure)).split())

@@ -30,7 +30,9 @@ def commands(fix: bool) -> list[tuple[Path, Command]]:
             (SOURCES, [*biome, "--write"]),
         ]
     host_code = [*ROOT.glob("bench/*.py"), ROOT / "tools"]
-    device_code = [*ROOT.glob("examples/*.py"), *ROOT.glob("bench/device/*.py")]
+    on_board = ("examples", "examples/thermostat/lib", "bench/device", "tools/picostm/onboard")
+    device_code = [file for folder in on_board for file in (ROOT / folder).glob("*.py")]
+    device_code.append(ROOT / "examples" / "thermostat" / "main.py")
     mypy: Command = [BIN / "mypy", "--no-error-summary"]
     on_device: Command = [*mypy, "--config-file", ROOT / "stubs" / "mypy.ini"]
     return [

@@ -40,6 +40,12 @@ def board_named(name: str) -> Board:
     return BOARDS[name]
 
 
+def board_for(chip: str, file_system_offset: int | None) -> Board:
+    """The board that an image is for. A W differs in where it keeps its files."""
+    plain, wireless = (board for board in BOARDS.values() if board.chip == chip)
+    return wireless if file_system_offset == wireless.file_system_offset else plain
+
+
 def folder_name(target: str, strategy: str) -> str:
     if strategy not in STRATEGIES:
         raise PicostmError(f"unknown strategy {strategy!r}; choose one of {', '.join(STRATEGIES)}")

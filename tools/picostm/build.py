@@ -12,7 +12,7 @@ from filelock import FileLock
 from picostm import sources, toolchain, uf2
 from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, board_named, folder_name
 from picostm.errors import PicostmError
-from picostm.paths import ROOT, cache_dir
+from picostm.paths import PREBUILT, ROOT, cache_dir
 from picostm.steps import fingerprint, run_step
 
 _SHIPPED = ("port", "lib", "boards")
@@ -143,6 +143,14 @@ class Builder:
                     copy.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(source, copy)
         return staged
+
+
+def ready_firmware(board: str, strategy: str = DEFAULT_STRATEGY, out: Path | None = None) -> Path:
+    """The wheel's own image if it has one, unless the user has said where or what to build."""
+    shipped = PREBUILT / folder_name(board, strategy) / "firmware.uf2"
+    if shipped.exists() and out is None and not sources.is_chosen():
+        return shipped
+    return Builder(out).firmware(board, strategy)
 
 
 def build_rp2(

@@ -9,13 +9,22 @@ from pathlib import Path
 
 from picostm import build_c, profiler
 from picostm.boards import BOARDS, DEFAULT_BOARD, DEFAULT_STRATEGY, STRATEGIES, Board
-from picostm.build import Builder
+from picostm.build import Builder, ready_firmware
 from picostm.device import Device
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
-from picostm.flash import flash
-from picostm.run import INTERRUPTED, open_device, run_script, try_seeds
+from picostm.run import (
+    INTERRUPTED,
+    Job,
+    as_users,
+    chosen_firmware,
+    open_device,
+    run_script,
+    try_seeds,
+    warn,
+)
 from picostm.script import Script
+from picostm.workspace import Workspace
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -37,8 +46,7 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def _firmware(args: argparse.Namespace) -> Path:
-    chosen: Path | None = args.firmware
-    return chosen or Builder(args.out).firmware(strategy=args.strategy)
+    return chosen_firmware(args.firmware, args.board, args.strategy, args.out)
 
 
 def _build(args: argparse.Namespace) -> None:
@@ -52,30 +60,41 @@ def _build(args: argparse.Namespace) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    script = Script.from_file(args.script)
+    script = as_users(Script.from_file(args.script), args.shake)
     if args.seeds and args.port:
         raise PicostmError("--seeds is for the emulator; leave out --port")
+    if args.board_files and (args.save_files or not args.port):
+        raise PicostmError("--board-files goes with --port, and without --save-files")
+    job = Job(
+        script, None if args.board_files else args.script.parent, args.timeout, args.save_files
+    )
     if args.seeds:
-        seeds = range(args.seed, args.seed + args.seeds)
-        return try_seeds(script, _firmware(args), seeds, args.timeout)
+        return try_seeds(job, _firmware(args), range(args.seed, args.seed + args.seeds))
     with open_device(args.port, None if args.port else _firmware(args), args.seed) as device:
-        return run_script(script, device, args.timeout)
+        return run_script(job, device)
 
 
 def _emulate(args: argparse.Namespace) -> None:
     with Emulator(_firmware(args), args.seed, flash=args.flash) as emulator:
+        emulator.on_reset = warn
         print(emulator.port, flush=True)
         print(
             f"An emulated Pico is on that port. Try: mpremote connect {emulator.port}\n"
             "Ctrl-C stops it.",
             file=sys.stderr,
         )
-        raise PicostmError(emulator.wait())
+        # On Windows, Ctrl-C does not end a wait that has no limit.
+        while not (reason := emulator.wait(1)):
+            pass
+        raise PicostmError(reason)
 
 
 def _flash(args: argparse.Namespace) -> None:
+    # pyserial needs a terminal's modules, and the emulator does not.
+    from picostm.flash import flash
+
     def build(board: Board) -> Path:
-        return Builder(args.out).firmware(board.name, args.strategy)
+        return ready_firmware(board.name, args.strategy, args.out)
 
     print("Flashed:", flash(args.uf2 or build, BOARDS.get(args.board), args.port, args.drive))
 
@@ -83,6 +102,7 @@ def _flash(args: argparse.Namespace) -> None:
 def _profile(args: argparse.Namespace) -> None:
     script = Script.from_file(args.script)
     with Device(Emulator(_firmware(args), 0, xip_cache=args.xip_cache)) as device:
+        script = Workspace.on(device, warn).prepare(script, args.script.parent, [], {})
         print(profiler.table(profiler.profile(device, script), args.per))
 
 
@@ -97,6 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     building.add_argument("--strategy", choices=STRATEGIES, default=DEFAULT_STRATEGY)
     building.add_argument("--out", type=Path, help="where to build (default: your cache folder)")
     emulating = argparse.ArgumentParser(add_help=False, parents=[building])
+    emulating.add_argument("--board", choices=list(BOARDS), help="the board to emulate")
     emulating.add_argument("--firmware", type=Path, help="a UF2 to emulate (default: build one)")
     seeded = argparse.ArgumentParser(add_help=False, parents=[emulating])
     seeded.add_argument("--seed", type=int, default=1, help="the interleaving; 0 has no pauses")
@@ -113,6 +134,11 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--port", help=f"{port_help} (default: the emulator)")
     run.add_argument("--seeds", type=_positive, help="try this many interleavings")
     run.add_argument("--timeout", type=_positive, help="fail after this many seconds")
+    run.add_argument("--shake", action="store_true", help="run each transaction's body twice")
+    run.add_argument("--save-files", type=Path, metavar="FOLDER", help="keep what it writes, here")
+    run.add_argument(
+        "--board-files", action="store_true", help="let it use and change the board's own files"
+    )
     run.set_defaults(command=_run)
 
     emulate = commands.add_parser("emulate", parents=[seeded], help="offer an emulated Pico's port")

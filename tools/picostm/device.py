@@ -1,28 +1,42 @@
-"""Runs scripts over a serial port. A board and the emulator are driven by the same code."""
+"""Runs scripts through MicroPython's raw REPL. A board and the emulator share this code.
+
+mpremote speaks the protocol too, but cannot be imported without a terminal's modules.
+"""
 
 import codecs
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Protocol
 
-from mpremote.transport import TransportError
-from mpremote.transport_serial import SerialTransport
-
-from picostm import ports
 from picostm.emulator import Emulator
-from picostm.errors import PicostmError
+from picostm.errors import BoardReset, PicostmError
+from picostm.keyboard import Keyboard, Typist
 from picostm.script import EXIT_MARK, Script
 
-_CTRL_C = b"\x03"
-_END_OF_PART = b"\x04"
+_CTRL_A, _CTRL_B, _CTRL_C, _CTRL_D = b"\x01", b"\x02", b"\x03", b"\x04"
+_RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
+_START_PASTE, _PASTE_STARTED, _MORE = b"\x05A\x01", b"R\x01", b"\x01"
 _HANDSHAKE_SECONDS = 20
+# The emulator shares the host with whatever else runs there.
+_EMULATED_HANDSHAKE_SECONDS = 60
+_RECOVER_SECONDS = 5
 _POLL_SECONDS = 0.2
+_TYPING_POLL_SECONDS = 0.02
 _RESET_ATTEMPTS = 2
 
 
 class DeviceHung(PicostmError):
     """A script did not end. The device has been recovered, if that was possible."""
+
+
+class Link(Protocol):
+    @property
+    def port(self) -> str: ...
+    def read(self, seconds: float) -> bytes: ...
+    def write(self, data: bytes) -> None: ...
+    def close(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -39,7 +53,7 @@ class Result:
             return cls(output, "", int(value) % 256 or 1)
         if exited:
             return cls(output, f"{value}\n", 1)
-        # The outermost frame is our own wrapper.
+        # The outermost frames are our own wrapper.
         error = "".join(line for line in error.splitlines(True) if '"<stdin>"' not in line)
         if error.rstrip().endswith("KeyboardInterrupt:"):
             return cls(output, error, 130)
@@ -51,9 +65,22 @@ class Device:
 
     def __init__(self, target: str | Emulator) -> None:
         self.emulator = target if isinstance(target, Emulator) else None
-        self.port = target.port if isinstance(target, Emulator) else target
-        self._transport = self._connect()
+        self._link: Link
+        if isinstance(target, Emulator):
+            target.claim()
+            self._link = target
+        else:
+            # pyserial needs a terminal's modules, and the emulator does not.
+            from picostm.ports import SerialLink
+
+            self._link = SerialLink(target)
+        self._patience = _EMULATED_HANDSHAKE_SECONDS if self.emulator else _HANDSHAKE_SECONDS
         self._unread = b""
+        self._typist: Typist | None = None
+
+    @property
+    def port(self) -> str:
+        return self._link.port
 
     def __enter__(self) -> "Device":
         return self
@@ -62,25 +89,25 @@ class Device:
         self.close()
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):
-            self._transport.exit_raw_repl()
-        self._transport.serial.close()
-        if self.emulator:
-            self.emulator.close()
+        with contextlib.closing(self._link), contextlib.suppress(PicostmError):
+            self._link.write(b"\r" + _CTRL_B)
 
     def run(
         self,
         script: Script,
         timeout: float | None = None,
         on_output: Callable[[str], None] | None = None,
+        keyboard: Keyboard | None = None,
     ) -> Result:
         """Soft-resets the device, runs a script and waits for it."""
-        self.start(script)
+        self.start(script, keyboard)
         return self.finish(timeout, on_output)
 
-    def check(self, script: Script, timeout: float | None = None) -> str:
+    def check(
+        self, script: Script, timeout: float | None = None, keyboard: Keyboard | None = None
+    ) -> str:
         """As `run`, but returns the output, and raises if the script failed."""
-        result = self.run(script, timeout)
+        result = self.run(script, timeout, keyboard=keyboard)
         if result.exit_code:
             raise PicostmError(
                 f"{script.name} failed on the device:\n{result.output}{result.error}"
@@ -89,36 +116,48 @@ class Device:
 
     def reset(self) -> None:
         """Stops whatever is running and does a soft reset."""
-        self._unread = b""
+        self._typist = None
         for _ in range(_RESET_ATTEMPTS):
-            with self._talking(), contextlib.suppress(TransportError):
-                self._transport.serial.timeout = _POLL_SECONDS
-                self._transport.enter_raw_repl(timeout_overall=_HANDSHAKE_SECONDS / _RESET_ATTEMPTS)
+            deadline = time.monotonic() + self._patience / _RESET_ATTEMPTS
+            with contextlib.suppress(DeviceHung, BoardReset):
+                self._discard_output(deadline)
+                self._link.write(b"\r" + _CTRL_C + b"\r" + _CTRL_A)
+                self._read_until(_RAW_PROMPT, deadline)
+                self._link.write(_CTRL_D)
+                self._read_until(b"soft reboot\r\n", deadline)
+                self._read_until(_RAW_PROMPT, deadline)
                 return
+        where = "the emulated board" if self.emulator else self.port
         raise DeviceHung(
-            f"no MicroPython prompt on {self.port}. Unplug the board and plug it in again; if it "
+            f"no MicroPython prompt on {where}. Unplug the board and plug it in again; if it "
             "runs something else, hold BOOTSEL while you do, then run: picostm flash"
         )
 
-    def start(self, script: Script) -> None:
-        """Soft-resets the device and sets a script going."""
+    def start(self, script: Script, keyboard: Keyboard | None = None) -> None:
+        """Soft-resets the device and sets a script going. Without a keyboard, input has ended."""
         self.reset()
-        with self._talking():
-            self._transport.serial.timeout = _HANDSHAKE_SECONDS
-            self._transport.exec_raw_no_follow(script.as_repl_code())
-            self._transport.serial.timeout = _POLL_SECONDS
+        self._paste(script.as_repl_code())
+        if script.mentions("input") or script.mentions("stdin"):
+            self._typist = Typist(keyboard or Keyboard(""), script.mentions("stdin"))
+
+    def ask(self, code: str) -> str:
+        """Runs some code with no reset first, to learn what a script left. Returns its output."""
+        self._typist = None
+        self._link.write(b"\r" + _CTRL_A)
+        self._read_until(_RAW_PROMPT, time.monotonic() + self._patience)
+        self._paste(code.encode())
+        return self.finish(self._patience).output
 
     def interrupt(self) -> None:
-        with self._talking():
-            self._transport.serial.write(_CTRL_C)
+        self._link.write(_CTRL_C)
 
     def wait_for(self, text: str, timeout: float) -> None:
         """Waits until the running script has printed some text."""
         deadline = time.monotonic() + timeout
         while text.encode() not in self._unread:
-            if _END_OF_PART in self._unread or time.monotonic() > deadline:
+            if _CTRL_D in self._unread or time.monotonic() > deadline:
                 raise PicostmError(f"the script did not print {text!r}, but {self._unread!r}")
-            self._unread += self._read()
+            self._unread += self._link.read(_POLL_SECONDS)
 
     def finish(
         self, timeout: float | None = None, on_output: Callable[[str], None] | None = None
@@ -130,66 +169,98 @@ class Device:
                 output.append(text)
                 if on_output:
                     on_output(text)
-            return Result.parse("".join(output), "".join(self._read_part(deadline)))
+            self._typist = None
+            result = Result.parse("".join(output), "".join(self._read_part(deadline)))
         except PicostmError as error:
-            where = self._recover()
+            self._typist = None
+            where = "" if isinstance(error, BoardReset) else self._caveat() + self._recover()
             printed = "" if on_output else "".join(output)
             raise type(error)(f"{error}\n{printed}{where}".rstrip()) from None
+        return replace(result, error=result.error + self._caveat()) if result.exit_code else result
+
+    def power_cycle(self) -> None:
+        """Restarts an emulator. A board is left for the next reset to try."""
+        if self.emulator:
+            self.emulator.power_cycle()
+
+    def _paste(self, code: bytes) -> None:
+        """The device compiles as it reads, and says when it has room for more."""
+        deadline = time.monotonic() + self._patience
+        self._link.write(_START_PASTE)
+        self._read_until(_PASTE_STARTED, deadline)
+        window = room = int.from_bytes(self._take(2, deadline), "little")
+        while code:
+            self._link.write(code[:room])
+            code, room = code[room:], 0
+            while code and not room:
+                reply = self._take(1, time.monotonic() + self._patience)
+                if reply == _CTRL_D:  # it has given up, and will say why
+                    self._link.write(_CTRL_D)
+                    return
+                room = window if reply == _MORE else 0
+        self._link.write(_CTRL_D)
+        self._read_until(_CTRL_D, time.monotonic() + self._patience)
 
     def _read_part(self, deadline: float | None) -> Iterator[str]:
         """The raw REPL ends the output, and then the traceback, with a marker."""
         decoder = codecs.getincrementaldecoder("utf-8")("replace")
         while True:
-            data, ended, self._unread = self._unread.partition(_END_OF_PART)
+            data, ended, self._unread = self._unread.partition(_CTRL_D)
             # The device sends each newline as CR LF.
-            if text := decoder.decode(data.replace(b"\r", b""), final=bool(ended)):
+            text = decoder.decode(data.replace(b"\r", b""), final=bool(ended))
+            if text := self._typist.hear(text) if self._typist else text:
                 yield text
             if ended:
                 return
-            if deadline is not None and time.monotonic() > deadline:
-                raise DeviceHung("hang: the script did not finish in time")
-            self._unread = self._read()
-            # A second look catches output that was on its way when the emulator answered.
-            if not self._unread and self.emulator and self.emulator.idle():
-                self._unread = self._read()
-                if not self._unread:
-                    raise DeviceHung("hang: both cores are asleep, and nothing can wake them")
+            if self._typist and (keys := self._typist.keys()):
+                self._link.write(keys)
+            self._read_more(deadline)
 
-    def _read(self) -> bytes:
-        with self._talking():
-            serial = self._transport.serial
-            return bytes(serial.read(max(1, serial.in_waiting)))
+    def _read_more(self, deadline: float | None) -> None:
+        if deadline is not None and time.monotonic() > deadline:
+            raise DeviceHung("hang: the script did not finish in time")
+        typing = self._typist and self._typist.waiting
+        data = self._link.read(_TYPING_POLL_SECONDS if typing else _POLL_SECONDS)
+        if not data and not typing and self.emulator and self.emulator.idle():
+            # Output that was on its way has come before the emulator's answer.
+            data = self._link.read(0)
+            if not data:
+                raise DeviceHung("hang: both cores are asleep, and nothing can wake them")
+        self._unread += data
+
+    def _read_until(self, text: bytes, deadline: float) -> None:
+        while text not in self._unread:
+            self._unread = self._unread[-len(text) :]
+            self._read_more(deadline)
+        self._unread = self._unread.partition(text)[2]
+
+    def _take(self, count: int, deadline: float) -> bytes:
+        while len(self._unread) < count:
+            self._read_more(deadline)
+        taken, self._unread = self._unread[:count], self._unread[count:]
+        return taken
+
+    def _discard_output(self, deadline: float) -> None:
+        self._unread = b""
+        while time.monotonic() < deadline:
+            with contextlib.suppress(BoardReset):
+                if not self._link.read(0):
+                    return
+
+    def _caveat(self) -> str:
+        with contextlib.suppress(PicostmError):
+            return self.emulator.caveat() if self.emulator else ""
+        return ""
 
     def _recover(self) -> str:
         """Gets a prompt back. Returns the traceback of where Ctrl-C found the script, if it did."""
         with contextlib.suppress(PicostmError):
             self.interrupt()
-            deadline = time.monotonic() + _HANDSHAKE_SECONDS / 4
+            deadline = time.monotonic() + _RECOVER_SECONDS
             "".join(self._read_part(deadline))
             return Result.parse("", "".join(self._read_part(deadline))).error
         self.power_cycle()
         return ""
-
-    def power_cycle(self) -> None:
-        """Restarts an emulator. A board is left for the next reset to try."""
-        if self.emulator:
-            self._transport.serial.close()
-            self.emulator.power_cycle()
-            self.port = self.emulator.port
-            self._transport = self._connect()
-
-    def _connect(self) -> SerialTransport:
-        ports.check_usable(self.port)
-        with self._talking():
-            return SerialTransport(self.port, timeout=_POLL_SECONDS)
-
-    @contextlib.contextmanager
-    def _talking(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, TransportError) as error:
-            reason = self.emulator.wait(1) if self.emulator else None
-            raise PicostmError(reason or f"lost {self.port}: {error}. Check the cable.") from None
 
 
 def require_stm(device: Device) -> str:

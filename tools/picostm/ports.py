@@ -1,7 +1,9 @@
 """Finds a Pico's serial port, and says what is wrong with one that will not open."""
 
+import contextlib
 import errno
 import os
+from collections.abc import Iterator
 
 import serial
 from serial.tools import list_ports
@@ -10,6 +12,45 @@ from picostm.errors import PicostmError
 
 RASPBERRY_PI = 0x2E8A
 MICROPYTHON = 0x0005
+_WRITE_SECONDS = 20
+
+
+class SerialLink:
+    """An open serial port."""
+
+    def __init__(self, port: str) -> None:
+        self.port = port
+        try:
+            self._serial = serial.serial_for_url(
+                port, baudrate=115200, exclusive=True, write_timeout=_WRITE_SECONDS
+            )
+        except (OSError, ValueError) as error:
+            raise PicostmError(f"cannot open {port}: {_explain(error)}") from None
+
+    def read(self, seconds: float) -> bytes:
+        with self._talking():
+            if self._serial.timeout != seconds:
+                self._serial.timeout = seconds
+            return bytes(self._serial.read(max(1, self._serial.in_waiting)))
+
+    def write(self, data: bytes) -> None:
+        with self._talking():
+            self._serial.write(data)
+
+    def close(self) -> None:
+        self._serial.close()
+
+    @contextlib.contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except serial.SerialTimeoutException:
+            raise PicostmError(f"the board on {self.port} takes no more input") from None
+        except OSError as error:
+            raise PicostmError(
+                f"lost {self.port}: the board was reset, by the script or its watchdog, or was "
+                f"unplugged ({error})"
+            ) from None
 
 
 def pico_ports() -> list[str]:
@@ -36,10 +77,7 @@ def resolve(port: str) -> str:
 
 
 def check_usable(port: str) -> None:
-    try:
-        serial.serial_for_url(port, exclusive=True).close()
-    except (OSError, ValueError) as error:
-        raise PicostmError(f"cannot open {port}: {_explain(error)}") from None
+    SerialLink(port).close()
 
 
 def _explain(error: Exception) -> str:

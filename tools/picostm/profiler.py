@@ -1,21 +1,20 @@
 """Cycles by function, counted by the emulator."""
 
 from collections import Counter
+from dataclasses import replace
 
 from picostm.device import Device
 from picostm.script import Script
 from picostm.symbols import Symbols
 
-_SWITCH = "import machine;machine.mem32[0x4007C024]={};"
+_SWITCH = "import machine;machine.mem32[0x4007C024]={}"
 
 
 def profile(device: Device, script: Script) -> Counter[str]:
     """Counts both cores for the whole script, or only where it sets the PROFILE register itself."""
     assert device.emulator
     if "0x4007c024" not in script.source.lower():
-        run = f"code=compile({script.source!r},{script.name!r},'exec')\n"
-        run += f"{_SWITCH.format(1)}exec(code);{_SWITCH.format(0)}"
-        script = Script(run, "<profiler>", script.modules)
+        script = replace(script, before=_SWITCH.format(1), after=_SWITCH.format(0))
     print(device.check(script), end="")
     symbols = Symbols(device.emulator.firmware.with_suffix(".elf"))
     cycles: Counter[str] = Counter()

@@ -6,37 +6,30 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from picostm.boards import BOARDS
 from picostm.errors import PicostmError
 
+# pytest loads this plugin for every project in the environment, so the rest is imported late.
 if TYPE_CHECKING:
-    from picostm.device import Device
+    from picostm.testing import Pico
 
 
-class Pico:
-    def __init__(self, device: "Device") -> None:
-        self.device = device
+def __getattr__(name: str) -> object:
+    if name != "Pico":
+        raise AttributeError(name)
+    from picostm.testing import Pico
 
-    def run(self, script: str | Path, timeout: float = 120) -> str:
-        """Runs source code, or a file with the modules beside it, and returns what it printed.
-
-        The device is soft-reset first. An exception, a fault or a hang fails the test.
-        """
-        from picostm.script import Script
-
-        try:
-            is_file = isinstance(script, Path) or (script.endswith(".py") and "\n" not in script)
-            packed = Script.from_file(Path(script)) if is_file else Script(str(script))
-            return self.device.check(packed, timeout)
-        except PicostmError as error:
-            raise pytest.fail.Exception(str(error), pytrace=False) from None
+    return Pico
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("picostm")
     group.addoption("--pico-port", help='a board\'s serial port, or "auto"; default: the emulator')
+    group.addoption("--pico-board", choices=list(BOARDS), help="the board to emulate")
     group.addoption("--pico-firmware", type=Path, help="the UF2 to emulate; default: build one")
     group.addoption("--pico-seed", type=int, default=1, help="the first interleaving to try")
     group.addoption("--pico-seeds", type=int, default=1, help="how many to try for each test")
+    group.addoption("--pico-shake", action="store_true", help="run each transaction's body twice")
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
@@ -47,15 +40,41 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 
 @pytest.fixture(scope="session")
-def pico(request: pytest.FixtureRequest) -> Iterator[Pico]:
-    # Imported late, because pytest loads this plugin for every project in the environment.
+def pico(request: pytest.FixtureRequest) -> Iterator["Pico"]:
     from picostm.run import open_device
+    from picostm.testing import Pico
 
     option = request.config.getoption
     seed = getattr(request, "param", option("--pico-seed"))
+    port, firmware = option("--pico-port"), option("--pico-firmware")
     try:
-        device = open_device(option("--pico-port"), option("--pico-firmware"), seed)
+        device = open_device(port, firmware, seed, option("--pico-board"))
     except PicostmError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     with device:
-        yield Pico(device)
+        yield Pico(device, request.config.rootpath, option("--pico-shake"))
+
+
+@pytest.fixture(autouse=True)
+def _fresh_pico(request: pytest.FixtureRequest) -> Iterator[None]:
+    """One device serves all tests, but what a test leaves on it does not reach the next."""
+    pico = request.getfixturevalue("pico") if "pico" in request.fixturenames else None
+    # A project may have a fixture of its own by that name.
+    if pico is None or type(pico).__module__ != "picostm.testing":
+        yield
+        return
+    pico.project = _project_of(request.path, request.config.rootpath)
+    yield
+    pico.forget()
+
+
+def _project_of(test_file: Path, root: Path) -> Path:
+    """The nearest folder above a test that has a lib/ or a main.py, or else pytest's root."""
+    # Run from within tests/, or given a file there, pytest may take that for its root.
+    top = root.parent if root.name in ("test", "tests") else root
+    for folder in test_file.parents:
+        if folder.is_relative_to(top) and any(
+            map(Path.exists, (folder / "lib", folder / "main.py"))
+        ):
+            return folder
+    return root

@@ -3,41 +3,87 @@
 import contextlib
 import signal
 import sys
+import threading
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from picostm import ports
-from picostm.build import Builder
+from picostm import uf2
+from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, board_named
+from picostm.build import ready_firmware
 from picostm.device import Device
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
+from picostm.keyboard import Keyboard
 from picostm.script import Script
+from picostm.workspace import Workspace
 
 INTERRUPTED = 130
+_SHAKE = "import stm\nstm.shake(True)"
 
 
-def open_device(port: str | None, firmware: Path | None, seed: int) -> Device:
+@dataclass(frozen=True)
+class Job:
+    script: Script
+    #: The project's folder. Without one, the script uses the device's own files.
+    folder: Path | None = None
+    timeout: float | None = None
+    #: Where to put the files that the script writes.
+    save_to: Path | None = None
+    keyboard: Keyboard = field(default_factory=Keyboard)
+
+
+def as_users(script: Script, shake: bool) -> Script:
+    """A script as `picostm run` and the fixture run it."""
+    return replace(script, strict=True, setup=_SHAKE if shake else "")
+
+
+def open_device(
+    port: str | None, firmware: Path | None, seed: int, board: str | None = None
+) -> Device:
     if port:
+        # pyserial needs a terminal's modules, and the emulator does not.
+        from picostm import ports
+
         return Device(ports.resolve(port))
-    return Device(Emulator(firmware or Builder().firmware(), seed))
+    return Device(Emulator(chosen_firmware(firmware, board), seed))
 
 
-def run_script(script: Script, device: Device, timeout: float | None) -> int:
-    device.start(script)
-    with _ctrl_c_goes_to(device):
-        result = device.finish(timeout, lambda text: print(text, end="", flush=True))
+def chosen_firmware(
+    file: Path | None, board: str | None, strategy: str = DEFAULT_STRATEGY, out: Path | None = None
+) -> Path:
+    """A named file says by itself which chip it is for."""
+    if file is None:
+        return ready_firmware(board or DEFAULT_BOARD, strategy, out)
+    if board and (chip := uf2.read(file).chip) != board_named(board).chip:
+        raise PicostmError(f"{file} is for the {chip}, which a {board} lacks; leave out the board")
+    return file
+
+
+def run_script(job: Job, device: Device) -> int:
+    workspace = Workspace.on(device, warn)
+    script = workspace.prepare(job.script, job.folder, [], {}) if job.folder else job.script
+    device.start(script, job.keyboard)
+    try:
+        with _ctrl_c_goes_to(device):
+            result = device.finish(job.timeout, lambda text: print(text, end="", flush=True))
+    except PicostmError:
+        with contextlib.suppress(PicostmError):
+            _save(workspace, job.save_to)
+        raise
     print(result.error, end="", file=sys.stderr)
     if "no module named 'stm'" in result.error:
         print("This firmware has no stm module. Run: picostm flash", file=sys.stderr)
+    _save(workspace, job.save_to)
     return result.exit_code
 
 
-def try_seeds(script: Script, firmware: Path, seeds: range, timeout: float | None) -> int:
+def try_seeds(job: Job, firmware: Path, seeds: range) -> int:
     for seed in seeds:
         print(f"--- seed {seed}", file=sys.stderr)
         try:
             with open_device(None, firmware, seed) as device:
-                exit_code = run_script(script, device, timeout)
+                exit_code = run_script(job, device)
         except PicostmError as error:
             print(error, file=sys.stderr)
             exit_code = 1
@@ -49,13 +95,31 @@ def try_seeds(script: Script, firmware: Path, seeds: range, timeout: float | Non
     return 0
 
 
+def warn(message: str) -> None:
+    print(f"picostm: {message}", file=sys.stderr)
+
+
+def _save(workspace: Workspace, folder: Path | None) -> None:
+    if folder is None:
+        return
+    for path, contents in workspace.written().items():
+        # On Windows, a name on the board can have a drive or backslashes in it.
+        if not (folder / path).resolve().is_relative_to(folder.resolve()):
+            warn(f"did not save {path}: it would lie outside {folder}")
+            continue
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(contents)
+        warn(f"saved {folder / path}")
+
+
 @contextlib.contextmanager
 def _ctrl_c_goes_to(device: Device) -> Iterator[None]:
     """The first Ctrl-C is the script's to handle. A second one stops us."""
 
     def forward(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        device.interrupt()
+        # This thread may be in the middle of a write to the device.
+        threading.Thread(target=device.interrupt, daemon=True).start()
 
     before = signal.signal(signal.SIGINT, forward)
     try:

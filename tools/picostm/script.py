@@ -2,40 +2,74 @@
 
 import ast
 import codecs
+import itertools
 import re
 import tokenize
 from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path
+from textwrap import indent
 
 from picostm.errors import PicostmError
+from picostm.keyboard import ASKS, END_OF_INPUT
 
 EXIT_MARK = "picostm-exit:"
+LIBRARY = "lib"
 
-# Modules are served from RAM, so that running a script never changes a board's files.
-_MOUNT = """
-def _m(files):
- import io,sys,vfs
- class F:
-  def mount(s,*a):pass
-  def umount(s):pass
-  def stat(s,p):
-   if p in files:return(0x8000,)+(0,)*9
-   for f in files:
-    if f.startswith(p+'/'):return(0x4000,)+(0,)*9
-   raise OSError(2)
-  def open(s,p,m):return io.BytesIO(files[p])
- vfs.mount(F(),'/.picostm');sys.path.insert(0,'/.picostm')
-_m({files!r});del _m
-"""
+# All of this is one function, which takes its own name out of the script's globals.
 # The REPL would take SystemExit for a soft reset, and lose the code.
 _RUN = """
-try:exec(compile({source!r},{name!r},'exec'))
-except SystemExit as e:
- if e.value:raise Exception({mark!r}+str(e.value))
-import sys
-if 'stm' in sys.modules and sys.modules['stm']._task.unjoined_failures.value:
- raise Exception({mark!r}+'a task failed and was never joined')
+def _run():
+ import sys
+ del globals()['_run']
+{setup}
+ try:
+  code=compile({source!r},{name!r},'exec')
+{before}
+  exec(code,globals())
+{after}
+ except SystemExit as e:
+  if e.value:raise Exception({mark!r}+str(e.value))
+ tasks='stm' in sys.modules and sys.modules.get('stm._task')
+ if tasks and tasks.unjoined_failures.value:
+  raise Exception({mark!r}+'a task failed and was never joined')
+{verdict}
+_run()
+"""
+# Modules are served from RAM, so that running a script never changes a board's files.
+_MOUNT = """
+import io,vfs
+files={files!r}
+class F:
+ def mount(s,*a):pass
+ def umount(s):pass
+ def stat(s,p):
+  if p in files:return(0x8000,)+(0,)*9
+  for f in files:
+   if f.startswith(p+'/'):return(0x4000,)+(0,)*9
+  raise OSError(2)
+ def open(s,p,m):return io.BytesIO(files[p])
+vfs.mount(F(),'/.picostm');sys.path.insert(0,'/.picostm');sys.path.insert(-1,'/.picostm/lib')
+"""
+UNMOUNT_MODULES = "vfs.umount('/.picostm');sys.path.pop(0);sys.path.pop(-2)"
+# The host's terminal does the echoing and the editing.
+_INPUT = f"""
+def ask(prompt=''):
+ print(prompt,end={ASKS!r})
+ line=sys.stdin.readline()
+ if line=={END_OF_INPUT.decode()!r}:raise EOFError
+ return line[:-1]
+import builtins
+builtins.input=ask
+"""
+# Our firmware counts the exceptions that MicroPython prints and goes on from.
+_COUNT_UNHANDLED = """
+try:from _unhandled import count
+except ImportError:count=int
+earlier=count()
+"""
+_FAIL_IF_UNHANDLED = f"""
+if count()!=earlier:raise Exception({EXIT_MARK!r}+'a callback or a thread raised an exception')
 """
 _IMPORT = re.compile(r"^\s*(?:from\s+([\w.]+)\s+)?import\s+([\w., ]+)", re.MULTILINE)
 
@@ -44,21 +78,46 @@ _IMPORT = re.compile(r"^\s*(?:from\s+([\w.]+)\s+)?import\s+([\w., ]+)", re.MULTI
 class Script:
     source: str
     name: str = "<script>"
-    #: Contents by relative path, such as "helper.py" or "package/__init__.mpy".
+    #: Contents by relative path, such as "helper.py" or "lib/package/__init__.mpy".
     modules: dict[str, bytes] = field(default_factory=dict)
+    #: Whether an exception in a callback makes it fail.
+    strict: bool = False
+    #: Code to run before it is compiled, just before it runs, and once it has run.
+    setup: str = ""
+    before: str = ""
+    after: str = ""
+    #: The text of modules that it finds on the device.
+    installed: bytes = b""
 
     @classmethod
     def from_file(cls, path: Path) -> "Script":
         source = read_source(path)
-        modules: dict[str, bytes] = {}
-        _gather_imports(source, path.parent, modules)
-        return cls(source, path.name, modules)
+        return cls(source, path.name, imported_modules(source, [path.parent]))
+
+    def mentions(self, word: str) -> bool:
+        """Whether it, or a module of its own, has this word."""
+        pattern = re.compile(rb"(?<![A-Za-z_])%s(?![A-Za-z_])" % re.escape(word.encode()))
+        texts = (self.source.encode(), self.installed, *self.modules.values())
+        return any(map(pattern.search, texts))
 
     def as_repl_code(self) -> bytes:
         files = {f"/{path}": contents for path, contents in self.modules.items()}
-        mount = _MOUNT.format(files=files) if files else ""
-        run = _RUN.format(source=self.source.encode(), name=self.name, mark=EXIT_MARK)
-        return (mount + run).encode()
+        setup = [
+            _MOUNT.format(files=files) if files else "",
+            # Replacing a builtin slows the lookup of all, so it is done only where it is needed.
+            _INPUT if self.mentions("input") else "",
+            _COUNT_UNHANDLED if self.strict else "",
+            self.setup,
+        ]
+        return _RUN.format(
+            source=self.source.encode(),
+            name=self.name,
+            mark=EXIT_MARK,
+            setup=indent("\n".join(setup), " "),
+            before=indent(self.before, "  "),
+            after=indent(self.after, "  "),
+            verdict=indent(_FAIL_IF_UNHANDLED if self.strict else "", " "),
+        ).encode()
 
 
 def read_source(path: Path) -> str:
@@ -82,20 +141,27 @@ def read_source(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _gather_imports(source: str, folder: Path, modules: dict[str, bytes]) -> None:
-    """Adds each file or whole package in `folder` that the source names, and what those name."""
-    for name in _imported_names(source):
-        package = [*(folder / name).rglob("*.py"), *(folder / name).rglob("*.mpy")]
-        for file in (folder / f"{name}.py", folder / f"{name}.mpy", *sorted(package)):
-            key = file.relative_to(folder).as_posix()
-            if key in modules or not file.is_file():
-                continue
-            if file.suffix == ".mpy":
-                modules[key] = file.read_bytes()
-            else:
-                text = read_source(file)
-                modules[key] = text.encode()
-                _gather_imports(text, folder, modules)
+def imported_modules(source: str, folders: list[Path]) -> dict[str, bytes]:
+    """Each file or whole package that the source names, and what those name.
+
+    They are looked for in each folder and in its lib/. The first folder that has a path wins.
+    """
+    modules: dict[str, bytes] = {}
+    names = _imported_names(source)
+    for name in names:
+        for folder, place in itertools.product(folders, (name, f"{LIBRARY}/{name}")):
+            package = [*(folder / place).rglob("*.py"), *(folder / place).rglob("*.mpy")]
+            for file in (folder / f"{place}.py", folder / f"{place}.mpy", *sorted(package)):
+                key = file.relative_to(folder).as_posix()
+                if key in modules or not file.is_file():
+                    continue
+                if file.suffix == ".mpy":
+                    modules[key] = file.read_bytes()
+                else:
+                    text = read_source(file)
+                    modules[key] = text.encode()
+                    names += [new for new in _imported_names(text) if new not in names]
+    return modules
 
 
 def _imported_names(source: str) -> list[str]:

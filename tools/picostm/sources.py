@@ -24,6 +24,11 @@ def is_users_tree() -> bool:
     return bool(os.environ.get("MICROPY_DIR"))
 
 
+def is_chosen() -> bool:
+    """Whether the user has said which sources to build."""
+    return is_users_tree() or bool(os.environ.get("PICOSTM_SOURCES"))
+
+
 def micropython_tree(libraries: tuple[str, ...] = ()) -> Path:
     """A tree in which the named folders of lib/ are filled."""
     if is_users_tree():

@@ -2,25 +2,31 @@
 
 import bisect
 import re
+import struct
 from pathlib import Path
 
 from elftools.elf.elffile import ELFFile
-from elftools.elf.sections import SymbolTableSection
 
-_ROM_END = 0x4000
+_ROM_END = 0x8000
+_ENTRY = struct.Struct("<II4xB3x")
+_FUNCTION = 2
 
 
 class Symbols:
     def __init__(self, elf: Path) -> None:
         with elf.open("rb") as file:
-            table = ELFFile(file).get_section_by_name(".symtab")
-            symbols = list(table.iter_symbols()) if isinstance(table, SymbolTableSection) else []
+            sections = ELFFile(file)
+            table, names = map(sections.get_section_by_name, (".symtab", ".strtab"))
+            entries, text = (table.data(), names.data()) if table and names else (b"", b"")
+        # pyelftools would take a second to parse the entries.
+        symbols = [
+            (text[name : text.index(0, name)].decode(), address, info & 0xF)
+            for name, address, info in _ENTRY.iter_unpack(entries)
+        ]
         #: Addresses by name, for symbols of every kind.
-        self.addresses: dict[str, int] = {symbol.name: symbol["st_value"] for symbol in symbols}
+        self.addresses: dict[str, int] = {name: address for name, address, _ in symbols}
         self._functions: list[tuple[int, str]] = sorted(
-            (symbol["st_value"] & ~1, symbol.name)
-            for symbol in symbols
-            if symbol["st_info"]["type"] == "STT_FUNC"
+            (address & ~1, name) for name, address, kind in symbols if kind == _FUNCTION
         )
 
     def function_at(self, address: int) -> str:

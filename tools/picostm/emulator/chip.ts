@@ -1,87 +1,139 @@
-import { GPIOPinState, type RP2040, Simulator } from "rp2040js";
-import { FLASH_BASE, ROM_SIZE } from "./bus.ts";
-import { Cpu } from "./cpu.ts";
-import { Mailboxes } from "./mailboxes.ts";
-import { Probe } from "./probe.ts";
-import { romCalls } from "./rom-calls.ts";
+import type { Bus, Clock, Registers } from "./bus.ts";
+import type { Cpu, Socket } from "./cores/cpu.ts";
+import { hex, Unmodelled } from "./fault.ts";
+import { Memory, registers } from "./memory.ts";
+import type { Library, Model, Place, UsbSerial } from "./model.ts";
+import { Adc } from "./peripherals/adc.ts";
+import { Dma } from "./peripherals/dma.ts";
+import { Gpio, Pads } from "./peripherals/gpio.ts";
+import { I2c } from "./peripherals/i2c.ts";
+import { Pio } from "./peripherals/pio.ts";
+import { connectPwm } from "./peripherals/pwm.ts";
+import { Resets } from "./peripherals/resets.ts";
+import { SIO_BASE, Sio } from "./peripherals/sio.ts";
+import { Spi } from "./peripherals/spi.ts";
+import { Uart } from "./peripherals/uart.ts";
+import { type ResetCause, Watchdog } from "./peripherals/watchdog.ts";
+import { PIN_COUNT, Pin } from "./pin.ts";
+import { PROBE_BASE, Probe } from "./probe.ts";
+import { type RomCall, romCalls } from "./rom-calls.ts";
 import { Stalls } from "./stalls.ts";
 import { XipCache } from "./xip-cache.ts";
 
-const SIO_IRQ_PROC0 = 15;
-const PSM_FRCE_OFF = 0x40010004;
-const PSM_PROC1 = 1 << 16;
-const ATOMIC_ALIASES = 0x3000;
-const WATCHDOG = 0x40058;
-const BOOT_STACK = 0x20041f00;
+const USB_RAM = 0x50100;
+const GO_DORMANT = 0x636f6d61;
+const PSM_FRCE_OFF = 4;
+const MOST_INSTANT_ALARMS = 1e6;
 
 export interface ChipOptions {
-  bootrom: Uint32Array;
+  /** The chip works on these in place, so they outlive it. */
   flash: Uint8Array;
+  watchdogRegisters: Record<number, number>;
   seed: number;
   xipCache: boolean;
   uptimeMs: number;
+  onLacking(what: string): void;
 }
 
-/** An RP2040 with both its cores, from power-up until it resets. */
-export class Chip {
-  readonly rp2040: RP2040;
-  readonly clock: Simulator["clock"];
-  readonly cpus: Cpu[];
-  readonly mailboxes: Mailboxes;
-  readonly probe = new Probe(this);
-  readonly cache: XipCache | null;
-  readonly stalls: Stalls;
-  cycleNanos = 8;
-  flashBusy = false;
-  stopReason: "reset" | "bootsel" | null = null;
-  private readonly romCalls: ReturnType<typeof romCalls>;
-  private core1Off = false;
+/** The key of an address in the libraries' table of peripherals. */
+function blockOf(address: number): number {
+  return (address >>> 14) << 2;
+}
 
-  constructor(options: ChipOptions) {
-    const { rp2040, clock } = new Simulator();
-    this.rp2040 = rp2040;
-    this.clock = clock;
-    clock.tick(options.uptimeMs * 1e6);
-    // rp2040js warns of every register it does not model, and firmware touches many.
-    rp2040.logger = { debug() {}, info() {}, warn() {}, error() {} };
-    rp2040.loadBootrom(options.bootrom);
-    rp2040.flash.set(options.flash);
-    rp2040.addClockListener((hertz) => {
-      this.cycleNanos = 1e9 / hertz;
-    });
+/** An RP2040 or an RP2350 with both its cores, from power-up until it resets. */
+export class Chip implements Bus, Socket {
+  readonly isRp2350: boolean;
+  readonly clock: Clock;
+  readonly rom: Uint32Array;
+  readonly ram: Uint8Array;
+  readonly flash: Uint8Array;
+  readonly cache: XipCache | null;
+  readonly pins = Array.from({ length: PIN_COUNT }, (_, number) => new Pin(number));
+  readonly cpus: Cpu[];
+  readonly probe: Probe;
+  readonly stalls: Stalls;
+  readonly adc: Adc;
+  readonly usb: UsbSerial;
+  readonly lacks: (what: string) => void;
+  cycleNanos = 8;
+  peripheralCycleNanos = 8;
+  flashBusy = false;
+  /** While this is set, nothing runs. The outside world sets "waiting" until it has an answer. */
+  stopReason: ResetCause | "bootsel" | "waiting" | null = null;
+  private readonly library: Library;
+  private readonly unmodelled: Record<number, string>;
+  private readonly dma: Dma;
+  private readonly dmaMemory: Memory;
+  private readonly romCalls: Map<number, RomCall>;
+
+  constructor(model: Model, options: ChipOptions) {
+    const { layout, library } = model;
+    this.library = library;
+    this.isRp2350 = layout.isRp2350;
+    this.unmodelled = layout.unmodelled;
+    this.lacks = options.onLacking;
+    this.clock = library.clock;
+    this.rom = library.bootrom;
+    this.ram = library.sram;
+    this.flash = options.flash;
     this.cache = options.xipCache ? new XipCache() : null;
     this.stalls = new Stalls(options.seed);
     this.romCalls = romCalls(this);
-    this.cpus = [new Cpu(this, 0), new Cpu(this, 1)];
-    this.mailboxes = new Mailboxes((core, level) =>
-      this.cpus[core].setInterrupt(SIO_IRQ_PROC0 + core, level),
-    );
-    this.wirePeripherals();
-    this.cpus[0].core.PC = FLASH_BASE;
-    this.cpus[0].core.SP = BOOT_STACK;
-    this.cpus[0].resume();
-    this.bootCore1();
+    this.clock.tick(options.uptimeMs * 1e6);
+
+    const sio = new Sio(this, layout.mailboxIrqs);
+    this.cpus = model.makeCpus(this, sio, (core, address) => this.probe.byteStored(core, address));
+    this.probe = new Probe(this, sio);
+    for (const cpu of this.cpus) {
+      const { id, memory } = cpu;
+      memory.own.set(
+        SIO_BASE >>> 12,
+        registers(
+          (at) => sio.read(id, at),
+          (at, value) => sio.write(id, at, value),
+        ),
+      );
+      memory.own.set(
+        PROBE_BASE >>> 12,
+        registers(
+          (at) => this.probe.read(at),
+          (at, value) => this.probe.write(cpu, at, value),
+        ),
+      );
+      cpu.resume();
+    }
+    this.dmaMemory = new Memory(this, {
+      time: Number.POSITIVE_INFINITY,
+      describeFault: (what) => `bus error in the DMA: ${what}`,
+    });
+    this.dma = new Dma(this, layout.dma.irq);
+    this.adc = new Adc(this, layout.adc);
+    this.fitPeripherals(model, options);
+    this.adoptLibrary(model);
+    this.usb = model.plugInUsb();
   }
 
   get asleep(): boolean {
-    return this.cpus.every((cpu) => cpu.state !== "running");
+    return this.cpus[0].state !== "running" && this.cpus[1].state !== "running";
   }
 
   /** Runs whichever core is behind, one instruction at a time. Returns early if both sleep. */
   run(instructions: number): void {
-    const { clock, stalls } = this;
+    const { stalls } = this;
     const [core0, core1] = this.cpus;
-    for (let left = instructions; left > 0 && this.stopReason === null; left--) {
+    for (let left = instructions; left > 0; left--) {
       const cpu = core0.time <= core1.time ? core0 : core1;
       if (cpu.time === Number.POSITIVE_INFINITY) {
         return;
       }
-      clock.tick(cpu.time - clock.nanos);
+      if (!this.advanceTo(cpu.time)) {
+        return;
+      }
       this.step(cpu);
       if (--stalls.countdown === 0) {
         cpu.time += stalls.nextCycles() * this.cycleNanos;
       }
-      if (core0.time === Number.POSITIVE_INFINITY && core0.core.pendingSystick) {
+      if (core0.time === Number.POSITIVE_INFINITY && core0.tickPending) {
         core0.wakeIfInterrupted();
       }
     }
@@ -90,7 +142,7 @@ export class Chip {
   /** Lets time pass while both cores sleep, stopping when one wakes. */
   sleep(nanos: number): void {
     const end = this.clock.nanos + nanos;
-    while (this.asleep && this.clock.nanos < end) {
+    while (this.asleep && this.clock.nanos < end && this.stopReason === null) {
       this.clock.tick(Math.min(this.nanosToNextAlarm, end - this.clock.nanos));
       for (const cpu of this.cpus) {
         cpu.wakeIfInterrupted();
@@ -99,7 +151,7 @@ export class Chip {
   }
 
   get nanosToNextAlarm(): number {
-    // rp2040js answers 0 both for "now" and for "never".
+    // The libraries answer 0 both for "now" and for "never".
     this.clock.tick(0);
     return this.asleep ? this.clock.nanosToNextAlarm || Number.POSITIVE_INFINITY : 0;
   }
@@ -109,82 +161,182 @@ export class Chip {
     this.cpus[1].signalEvent();
   }
 
-  peripheralWritten(address: number): void {
-    if ((address & ~ATOMIC_ALIASES) !== PSM_FRCE_OFF) {
-      return;
+  setInterrupt(irq: number, level: boolean, core?: number): void {
+    for (const cpu of this.cpus) {
+      if (core === undefined || core === cpu.id) {
+        cpu.setInterrupt(irq, level);
+      }
     }
-    const off = (this.rp2040.readUint32(PSM_FRCE_OFF) & PSM_PROC1) !== 0;
-    if (off && !this.core1Off) {
-      this.probe.core1Stopped();
-      this.cpus[1].hold();
-    } else if (!off && this.core1Off) {
-      this.bootCore1();
+    if (level && core === undefined) {
+      this.probe.interruptRaised(irq);
     }
-    this.core1Off = off;
+  }
+
+  setDmaRequest(request: number, level: boolean): void {
+    this.dma.setRequest(request, level);
+  }
+
+  read(address: number, bytes: number): number {
+    return this.dmaMemory.read(address, bytes);
+  }
+
+  write(address: number, bytes: number, value: number): void {
+    this.dmaMemory.write(address, bytes, value);
+  }
+
+  hasPeripherals(address: number): boolean {
+    const region = address >>> 24;
+    const xipControl = !this.isRp2350 && (region === 0x14 || region === 0x18);
+    return xipControl || region === 0x40 || region === 0x50 || region === 0xe0;
+  }
+
+  readPeripheral(address: number): number {
+    return this.isModelled(address) ? this.library.readUint32(address) : 0xffffffff;
+  }
+
+  writePeripheral(address: number, bytes: number, value: number): void {
+    const { library } = this;
+    if (value === GO_DORMANT && address >>> 24 === 0x40 && (address & 0xfff) === 8) {
+      throw new Unmodelled("dormant mode, which lightsleep and deepsleep use if given no time");
+    }
+    if (this.isModelled(address)) {
+      const write =
+        bytes === 4 ? library.writeUint32 : bytes === 2 ? library.writeUint16 : library.writeUint8;
+      write.call(library, address, value);
+    }
+  }
+
+  private isModelled(address: number): boolean {
+    const name = this.unmodelled[address & ~0x3fff];
+    const known = blockOf(address) in this.library.peripherals || address >>> 12 === USB_RAM;
+    if (name || !known) {
+      this.lacks(name ?? `the registers at ${hex(address & ~0xfff)}`);
+    }
+    return known;
+  }
+
+  /** Goes from alarm to alarm, since any of them may stop the chip. Returns whether none did. */
+  private advanceTo(time: number): boolean {
+    const { clock } = this;
+    while (this.stopReason === null) {
+      const next = clock.nanosToNextAlarm;
+      const left = time - clock.nanos;
+      if (next <= 0 || next >= left) {
+        clock.tick(left);
+        break;
+      }
+      clock.tick(next);
+    }
+    return this.stopReason === null;
   }
 
   private step(cpu: Cpu): void {
-    const { core } = cpu;
-    if (core.interruptsUpdated) {
-      core.checkForInterrupts();
-    }
-    const address = core.registers[15];
-    if (address < ROM_SIZE && this.serveRomCall(cpu, address)) {
+    cpu.takeInterrupt();
+    const address = cpu.registers[15];
+    if (address < this.rom.byteLength && this.serveRomCall(cpu, address)) {
       return;
     }
     const started = cpu.time;
-    const cycles = core.executeInstruction();
+    const cycles = cpu.execute();
     cpu.time += cycles * this.cycleNanos;
     if (cpu.traced) {
       this.probe.afterInstruction(cpu, address, Math.round((cpu.time - started) / this.cycleNanos));
     }
-    if (core.waiting) {
+    if (cpu.core.waiting) {
       cpu.fallAsleep();
     }
   }
 
+  /** The ROM's calls to itself, as it boots, are left to it. */
   private serveRomCall(cpu: Cpu, address: number): boolean {
-    const call = this.romCalls.get(address);
+    const { registers } = cpu;
+    const call = registers[14] < this.rom.byteLength ? undefined : this.romCalls.get(address & ~1);
     if (call) {
-      call(cpu, cpu.core.registers);
-      cpu.core.PC = cpu.core.LR & ~1;
+      call(cpu, registers);
+      registers[15] = registers[14] & ~1;
     }
     return call !== undefined;
   }
 
   /** Core 1 starts in the boot ROM, which does the real launch handshake. */
-  private bootCore1(): void {
+  private holdCore1(held: boolean): void {
     const cpu = this.cpus[1];
-    const { pendingInterrupts, cycles } = cpu.core;
-    Object.assign(cpu.core, Reflect.construct(cpu.core.constructor, [cpu.bus]));
-    cpu.core.reset();
-    Object.assign(cpu.core, { pendingInterrupts, cycles });
-    cpu.systemControl = 0;
-    cpu.resume();
-  }
-
-  private wirePeripherals(): void {
-    const { rp2040 } = this;
-    rp2040.setInterrupt = (irq, level) => {
-      this.cpus[0].setInterrupt(irq, level);
-      this.cpus[1].setInterrupt(irq, level);
-      if (level) {
-        this.probe.interruptRaised(irq);
-      }
-    };
-    Object.assign(rp2040.peripherals[WATCHDOG], {
-      onWatchdogTrigger: () => {
-        this.stopReason = "reset";
-      },
-    });
-    // A pad reads back what it drives, so PWM on a pin fires that pin's own interrupt.
-    for (const pin of rp2040.gpio) {
-      pin.addListener((state) => {
-        const high = state === GPIOPinState.High || state === GPIOPinState.InputPullUp;
-        if (high !== pin.inputValue) {
-          pin.setInputValue(high);
-        }
-      });
+    if (held) {
+      this.probe.core1Stopped();
+      cpu.hold();
+    } else {
+      cpu.reset();
+      cpu.resume();
     }
   }
+
+  private fitPeripherals({ layout }: Model, options: ChipOptions): void {
+    const resettable = new Map<number, (held: boolean) => void>();
+    const fit = (base: number, block: Registers) => {
+      this.library.peripherals[blockOf(base)] = block;
+    };
+    const fitResettable = ({ base, reset }: Place, block: Registers & { reset(): void }) => {
+      fit(base, block);
+      resettable.set(reset, () => block.reset());
+    };
+    fitResettable(layout.dma, this.dma);
+    fitResettable(layout.adc, this.adc);
+    const kinds = [
+      [Uart, layout.uarts],
+      [Spi, layout.spis],
+      [I2c, layout.i2cs],
+      [Pio, layout.pios],
+    ] as const;
+    for (const [Kind, places] of kinds) {
+      for (const [index, place] of places.entries()) {
+        fitResettable(place, new Kind(this, index, place));
+      }
+    }
+    const gpio = new Gpio(this, layout.gpio.irq);
+    fit(layout.gpio.base, gpio);
+    fit(layout.pads, new Pads(this, (pin) => gpio.record(pin)));
+    fit(layout.resets, new Resets(this, 0, resettable));
+    const core1 = new Map([[layout.core1Bit, (held: boolean) => this.holdCore1(held)]]);
+    fit(layout.psm, new Resets(this, PSM_FRCE_OFF, core1));
+    const stop = (cause: ResetCause) => {
+      this.stopReason = cause;
+    };
+    fit(layout.watchdog, new Watchdog(this, options.watchdogRegisters, stop));
+  }
+
+  /** Points the library's remaining peripherals at our cores, pins and DMA. */
+  private adoptLibrary(model: Model): void {
+    const { library } = this;
+    // The libraries warn of every register that they do not model, and firmware touches many.
+    library.logger = { debug() {}, info() {}, warn() {}, error() {} };
+    library.setInterrupt = (irq, level) => this.setInterrupt(irq, level);
+    Object.assign(library, { dma: { setDREQ: (request: number) => this.dma.pulse(request) } });
+    connectPwm(this, library);
+    refuseEndlessInstants(this.clock);
+    model.watchClocks(this, (systemHertz, peripheralHertz) => {
+      this.peripheralCycleNanos = 1e9 / peripheralHertz;
+      if (this.cycleNanos !== 1e9 / systemHertz) {
+        this.cycleNanos = 1e9 / systemHertz;
+        for (const channel of library.pwm.channels) {
+          channel.timer.frequency = systemHertz;
+        }
+        for (const cpu of this.cpus) {
+          cpu.setClock(systemHertz);
+        }
+      }
+    });
+  }
+}
+
+/** A timer that rings with a period of zero would keep time still, and this process deaf. */
+function refuseEndlessInstants(clock: Clock): void {
+  const link = clock.linkAlarm.bind(clock);
+  let inARow = 0;
+  clock.linkAlarm = (nanos, alarm) => {
+    inARow = nanos > 0 ? 0 : inARow + 1;
+    if (inARow > MOST_INSTANT_ALARMS) {
+      throw new Unmodelled("a timer with a period of zero");
+    }
+    return link(nanos, alarm);
+  };
 }

@@ -15,16 +15,16 @@ export class HangDetector {
 
   check(): void {
     const { chip } = this;
-    const { core, state } = chip.cpus[0];
+    const { masked, inHandler, state } = chip.cpus[0];
     // WFI is how lightsleep waits, with interrupts masked, for as long as it is told.
-    if ((!core.PM && core.IPSR === 0) || state === "wfi") {
+    if ((!masked && !inHandler) || state === "wfi") {
       this.lastResponsive = chip.clock.nanos;
     } else if (
       chip.clock.nanos - this.lastResponsive > PATIENCE_NANOS ||
       (chip.asleep && chip.nanosToNextAlarm > PATIENCE_NANOS)
     ) {
-      const why = core.IPSR ? "in an interrupt handler" : "with interrupts masked";
-      const [pc0, pc1] = chip.cpus.map((cpu) => hex(cpu.core.PC));
+      const why = inHandler ? "in an interrupt handler" : "with interrupts masked";
+      const [pc0, pc1] = chip.cpus.map((cpu) => hex(cpu.registers[15]));
       throw new Fault(`hang: core 0 is stuck ${why} (core 0 pc ${pc0}, core 1 pc ${pc1})`);
     }
   }

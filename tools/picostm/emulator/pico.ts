@@ -1,50 +1,59 @@
-import { FLASH_SIZE } from "./bus.ts";
 import { Chip, type ChipOptions } from "./chip.ts";
 import { Fault } from "./fault.ts";
 import { HangDetector } from "./hang.ts";
+import type { Model } from "./model.ts";
 import type { Serial } from "./serial.ts";
 
 const SLICE_INSTRUCTIONS = 50_000;
+const SLICE_ALARMS = 20_000;
 const MILLISECOND = 1e6;
 // Shorter sleeps are USB transfers in flight, and the like: not the end of what the chip is doing.
 const SHORT_SLEEP_NANOS = 200_000;
 const INPUT_PATIENCE_NANOS = 20 * MILLISECOND;
 const BOOT_NANOS = 3000 * MILLISECOND;
+const VBUS_PIN = 24;
+const VSYS_PIN = 29;
+// USB's 5 V, less a diode's drop, through the board's divider.
+const VSYS_THIRD_VOLTS = 4.8 / 3;
 
-/** A powered board: runs the chip, feeds it serial input, and lets it sleep in real time. */
+/** A board from power-up until it resets: runs the chip, feeds it input, and lets it sleep. */
 export class Pico {
-  chip: Chip;
-  private readonly options: ChipOptions;
+  readonly chip: Chip;
   private readonly serial: Serial;
-  private readonly onConnected: () => void;
-  private hangs: HangDetector;
-  private bootDeadline = 0;
+  private readonly hangs: HangDetector;
+  private bootDeadline: number;
   private lastInput = 0;
   private sleepingSince: number | null = null;
 
-  constructor(options: ChipOptions, serial: Serial, onConnected: () => void) {
-    this.options = options;
+  constructor(model: Model, options: ChipOptions, serial: Serial, onConnected: () => void) {
+    const chip = new Chip(model, options);
+    this.chip = chip;
     this.serial = serial;
-    this.onConnected = onConnected;
-    [this.chip, this.hangs] = this.powerUp(options.flash);
-  }
-
-  get flash(): Uint8Array {
-    return this.chip.rp2040.flash.subarray(0, FLASH_SIZE);
+    this.hangs = new HangDetector(chip);
+    this.bootDeadline = chip.clock.nanos + BOOT_NANOS;
+    chip.pins[VBUS_PIN].pulledUp = true;
+    chip.pins[VBUS_PIN].update();
+    chip.pins[VSYS_PIN].volts = VSYS_THIRD_VOLTS;
+    serial.plugInto(chip.usb, () => {
+      this.bootDeadline = Number.POSITIVE_INFINITY;
+      onConnected();
+    });
   }
 
   /** Whether only serial input could make anything happen. */
   get idle(): boolean {
-    return this.chip.nanosToNextAlarm === Number.POSITIVE_INFINITY && !this.serial.canDeliver;
+    const { chip } = this;
+    const waits = chip.stopReason === null && chip.nanosToNextAlarm === Number.POSITIVE_INFINITY;
+    return waits && !this.serial.canDeliver;
   }
 
   /** Does a slice of work, and returns how many milliseconds may pass before the next. */
   advance(): number {
-    if (this.chip.stopReason === "reset") {
-      [this.chip, this.hangs] = this.powerUp(this.flash);
-    }
     const { chip, serial } = this;
     chip.run(SLICE_INSTRUCTIONS);
+    if (chip.stopReason !== null) {
+      return 0;
+    }
     this.hangs.check();
     const booting = Number.isFinite(this.bootDeadline);
     const sleep = chip.nanosToNextAlarm;
@@ -63,11 +72,25 @@ export class Pico {
       this.deliverInput();
     } else if (resting && !booting) {
       return this.sleepInRealTime(sleep);
-    } else if (chip.asleep) {
+    } else if (resting) {
       chip.sleep(sleep);
+    } else {
+      this.takeShortSleeps();
     }
     this.sleepingSince = null;
     return 0;
+  }
+
+  /** A peripheral at work while the cores sleep is a great many alarms. */
+  private takeShortSleeps(): void {
+    const { chip } = this;
+    for (let left = SLICE_ALARMS; left > 0 && chip.stopReason === null; left--) {
+      const sleep = chip.nanosToNextAlarm;
+      if (sleep === 0 || sleep > SHORT_SLEEP_NANOS) {
+        return;
+      }
+      chip.sleep(sleep);
+    }
   }
 
   private deliverInput(): void {
@@ -89,15 +112,5 @@ export class Pico {
     this.chip.sleep(nanos);
     this.sleepingSince = null;
     return 0;
-  }
-
-  private powerUp(flash: Uint8Array): [Chip, HangDetector] {
-    const chip = new Chip({ ...this.options, flash });
-    this.bootDeadline = chip.clock.nanos + BOOT_NANOS;
-    this.serial.plugInto(chip, () => {
-      this.bootDeadline = Number.POSITIVE_INFINITY;
-      this.onConnected();
-    });
-    return [chip, new HangDetector(chip)];
   }
 }

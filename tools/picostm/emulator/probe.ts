@@ -1,5 +1,6 @@
-import type { Chip } from "./chip.ts";
-import type { Cpu } from "./cpu.ts";
+import type { Cpu } from "./cores/cpu.ts";
+import type { Sio } from "./peripherals/sio.ts";
+import type { Pin } from "./pin.ts";
 
 /** Registers that only the emulator has. docs/emulator.md describes each. */
 export const PROBE_BASE = 0x4007c000;
@@ -15,14 +16,24 @@ const MASKED_CYCLES = 0x20;
 const PROFILE = 0x24;
 const AWAKE_CYCLES_0 = 0x28;
 const AWAKE_CYCLES_1 = 0x2c;
+const SCRIPT_STARTS = 0x30;
 
 const STM_SPINLOCK = 31;
+
+interface Chip {
+  readonly cpus: Cpu[];
+  readonly pins: Pin[];
+}
 
 /** Lets a test on the device act at an exact instruction, and count cycles. */
 export class Probe {
   /** Cycles spent at each instruction address while PROFILE was on. */
   readonly profile = new Map<number, number>();
+  /** On the RP2350, the SDK's spinlocks are bytes in RAM, from this address on. */
+  softwareSpinlocks = 0;
+  onScriptStart = (): void => {};
   private readonly chip: Chip;
+  private readonly sio: Sio;
   private profiling = false;
   private pulse = { pin: 0, core: 0, after: 0 };
   private freeze = { atLock: 0, after: 0, thawOnInterrupt: 0, state: 0, holding: false };
@@ -30,8 +41,10 @@ export class Probe {
   private latched = [0, 0];
   private masked = { core: -1, cycles: 0, locked: false, longest: 0 };
 
-  constructor(chip: Chip) {
+  constructor(chip: Chip, sio: Sio) {
     this.chip = chip;
+    this.sio = sio;
+    sio.onLockTaken = (core, lock) => this.lockTaken(core, lock);
   }
 
   read(register: number): number {
@@ -41,8 +54,8 @@ export class Probe {
       [LATCH_0]: this.latched[0],
       [LATCH_1]: this.latched[1],
       [MASKED_CYCLES]: this.masked.longest,
-      [AWAKE_CYCLES_0]: this.chip.cpus[0].core.cycles % 2 ** 30,
-      [AWAKE_CYCLES_1]: this.chip.cpus[1].core.cycles % 2 ** 30,
+      [AWAKE_CYCLES_0]: this.chip.cpus[0].awakeCycles % 2 ** 30,
+      [AWAKE_CYCLES_1]: this.chip.cpus[1].awakeCycles % 2 ** 30,
     };
     return values[register] ?? 0;
   }
@@ -64,16 +77,22 @@ export class Probe {
       this.masked = { core: value ? cpu.id : -1, cycles: 0, locked: false, longest: 0 };
     } else if (register === PROFILE) {
       this.profiling = value !== 0;
+    } else if (register === SCRIPT_STARTS) {
+      this.onScriptStart();
     }
     this.updateTracing();
   }
 
-  lockTaken(cpu: Cpu, lock: number): void {
+  byteStored(core: number, address: number): void {
+    this.lockTaken(core, address - this.softwareSpinlocks);
+  }
+
+  private lockTaken(core: number, lock: number): void {
     if (lock !== STM_SPINLOCK) {
       return;
     }
-    this.masked.locked ||= cpu.id === this.masked.core;
-    if (cpu.id === 1 && this.freeze.atLock && --this.freeze.atLock === 0) {
+    this.masked.locked ||= core === this.masked.core;
+    if (core === 1 && this.freeze.atLock && --this.freeze.atLock === 0) {
       this.updateTracing();
     }
   }
@@ -86,13 +105,11 @@ export class Probe {
       this.countMasked(cpu, cycles);
     }
     if (cpu.id === this.pulse.core && this.pulse.after && --this.pulse.after === 0) {
-      const pin = this.chip.rp2040.gpio[this.pulse.pin];
-      pin.setInputValue(true);
-      pin.setInputValue(false);
+      this.chip.pins[this.pulse.pin].pulse();
       this.updateTracing();
     }
     if (cpu.id === 1 && this.countingToFreeze && --this.freeze.after === 0) {
-      this.freeze.state = this.chip.rp2040.sio.spinLock & (1 << STM_SPINLOCK) ? 2 : 1;
+      this.freeze.state = this.lockIsHeld ? 2 : 1;
       this.freeze.holding = true;
       cpu.hold();
     }
@@ -101,17 +118,24 @@ export class Probe {
   interruptRaised(irq: number): void {
     const cpu = this.chip.cpus[1];
     const { holding, thawOnInterrupt } = this.freeze;
-    if (holding && thawOnInterrupt && cpu.core.enabledInterrupts & (1 << irq)) {
+    if (holding && thawOnInterrupt && cpu.listensTo(irq)) {
       this.freeze.holding = false;
       cpu.resume();
     }
   }
 
   core1Stopped(): void {
-    if (this.freeze.holding || this.chip.cpus[1].core.VTOR) {
-      this.latched = this.latchAddresses.map((at) => this.chip.cpus[0].bus.readUint32(at));
+    if (this.freeze.holding || this.chip.cpus[1].launched) {
+      this.latched = this.latchAddresses.map((at) => this.chip.cpus[0].memory.readUint32(at));
     }
     this.freeze = { ...this.freeze, state: 0, holding: false };
+  }
+
+  private get lockIsHeld(): boolean {
+    const { softwareSpinlocks } = this;
+    return softwareSpinlocks
+      ? this.chip.cpus[0].memory.readUint8(softwareSpinlocks + STM_SPINLOCK) !== 0
+      : (this.sio.spinlocks & (1 << STM_SPINLOCK)) !== 0;
   }
 
   private get countingToFreeze(): boolean {
@@ -121,7 +145,7 @@ export class Probe {
   private countMasked(cpu: Cpu, cycles: number): void {
     const { masked } = this;
     masked.cycles += cycles;
-    if (!cpu.core.PM) {
+    if (!cpu.masked) {
       masked.longest = Math.max(masked.longest, masked.locked ? masked.cycles : 0);
       masked.cycles = 0;
       masked.locked = false;

@@ -1,34 +1,30 @@
-import { writeSync } from "node:fs";
-import { ReadStream } from "node:tty";
-import { USBCDC } from "rp2040js";
-import type { Chip } from "./chip.ts";
+import type { UsbSerial } from "./model.ts";
 
 const CTRL_D = 4;
 const PACKET_BYTES = 64;
-const BACKLOG_BYTES = 1 << 20;
-const NOTHING = Buffer.alloc(0);
 
-/** Carries the chip's USB serial port to and from the master side of a pty. */
+/** The host's end of the chip's USB serial port. */
 export class Serial {
-  private readonly fd: number;
-  private cdc: USBCDC | null = null;
-  private input: Buffer = NOTHING;
-  private output: Buffer = NOTHING;
+  private cdc: UsbSerial | null = null;
+  private input = Buffer.alloc(0);
+  private output: Uint8Array[] = [];
 
-  constructor(fd: number, onInput: () => void) {
-    this.fd = fd;
-    new ReadStream(fd).on("data", (data: Buffer) => {
-      this.input = Buffer.concat([this.input, data]);
-      onInput();
-    });
+  /** Forgets what has not been delivered. */
+  clear(): void {
+    this.input = Buffer.alloc(0);
   }
 
-  plugInto(chip: Chip, onConnected: () => void): void {
+  write(data: Buffer): void {
+    this.input = Buffer.concat([this.input, data]);
+  }
+
+  read(): Buffer {
+    return Buffer.concat(this.output.splice(0));
+  }
+
+  plugInto(cdc: UsbSerial, onConnected: () => void): void {
     this.cdc = null;
-    const cdc = new USBCDC(chip.rp2040.usbCtrl);
-    cdc.onSerialData = (data) => {
-      this.output = Buffer.concat([this.output, data]).subarray(-BACKLOG_BYTES);
-    };
+    cdc.onSerialData = (data) => this.output.push(data);
     cdc.onDeviceConnected = () => {
       this.cdc = cdc;
       onConnected();
@@ -46,7 +42,7 @@ export class Serial {
 
   /** Sends one packet. Ctrl-D travels alone, so a script's start does not depend on host timing. */
   deliver(): void {
-    const ctrlD = this.input.indexOf(CTRL_D);
+    const ctrlD = this.input.subarray(0, PACKET_BYTES).indexOf(CTRL_D);
     const count = Math.min(PACKET_BYTES, ctrlD < 0 ? this.input.length : Math.max(ctrlD, 1));
     const packet = this.input.subarray(0, count);
     this.input = this.input.subarray(count);
@@ -55,19 +51,5 @@ export class Serial {
       this.cdc?.txFIFO.push(byte);
     }
     this.cdc?.sendSerialByte(packet[count - 1]);
-  }
-
-  /** Returns whether output is left because nobody is reading the port. */
-  flush(): boolean {
-    try {
-      if (this.output.length) {
-        this.output = this.output.subarray(writeSync(this.fd, this.output));
-      }
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") {
-        throw error;
-      }
-    }
-    return this.output.length > 0;
   }
 }
