@@ -187,9 +187,11 @@ def test_dict_is_unchanged_by_a_key_that_raises():
 
 
 def test_dict_compares_a_constant_number_of_keys():
+    import _stm
+
     for size in (50, 500):
         table = stm.Dict((key * 16, key) for key in range(size))
-        longest = max(len(bucket) for bucket in table._table.value) // 3
+        longest = _stm.longest_chain(table)
         assert longest <= 3, longest
         same([table[key * 16] for key in range(0, size, 25)], list(range(0, size, 25)))
 

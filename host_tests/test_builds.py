@@ -33,8 +33,8 @@ def test_all_that_runs_under_the_lock_is_in_ram(soak):
         for image in (BUILDER.firmware(strategy=strategy), c_bank):
             functions, problems = check_locked_code(image.with_suffix(".elf"))
             assert problems == []
-            detection = "stm_validate" if "optimistic" in strategy else "stm_contend"
-            assert {"stm_commit", detection, "stm_log_find"} <= functions
+            detection = "doom_readers" if "optimistic" in strategy else "stm_contend"
+            assert {"stm_commit", detection, "stm_log_has_read"} <= functions
 
 
 def test_a_core_that_waits_out_a_flash_write_stays_in_ram():

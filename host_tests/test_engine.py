@@ -34,7 +34,24 @@ SCENARIOS = {
     "wake-up": ("a?B", "C A b?", "C"),
     "woken by a handler": ("bB", "a?b", "=a A"),
     "single operations": ("=a =b", "abA", "=a"),
+    "scopes in scopes": ("A[B(aA[CB])b]c", "ab B"),
+    "a read while unwinding": ("a{b?c|}A", "aA"),
+    "a write while unwinding": ("a{[b?C]c|b}A", "aA", "=a"),
+    "or_else wakes on both": ("{a?|b?}C", "B", "c"),
+    "two waiters": ("a?B", "a?C", "A"),
+    "a copy": ("*", "aAcC", "=b"),
 }
+# These run again with room for one read and one write in the log, and the rest in its annex.
+IN_A_GROWN_LOG = (
+    "torn read",
+    "write skew",
+    "opposite orders",
+    "priority",
+    "scopes in scopes",
+    "or_else wakes on both",
+    "a copy",
+)
+CHECKING = "-DSTM_ASSERTIONS=1"
 
 
 @pytest.fixture(scope="session")
@@ -69,18 +86,32 @@ def names_in(source):
 
 
 def sanitizing(kinds):
-    return "-O1", f"-fsanitize={kinds}", "-fno-sanitize-recover=all"
+    return "-O1", CHECKING, f"-fsanitize={kinds}", "-fno-sanitize-recover=all"
+
+
+@pytest.fixture
+def explore(program, record_property):
+    def run(strategy, scenario, bound, *flags):
+        flags += ("-O1", CHECKING, '-DSTM_PLATFORM_HEADER="explorer_platform.h"')
+        sources = (HERE / "explorer.c", HERE / "scheduler.c", *ENGINE)
+        explorer = program(*flags, *strategy_flags(strategy), *sources)
+        schedules = int(subprocess.check_output([explorer, str(bound), *SCENARIOS[scenario]]))
+        record_property("schedules", schedules)
+        return schedules
+
+    return run
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.parametrize("strategy", STRATEGIES)
-def test_every_interleaving_is_serializable(strategy, scenario, program, soak, record_property):
-    flags = ["-O1", '-DSTM_PLATFORM_HEADER="explorer_platform.h"', *strategy_flags(strategy)]
-    explorer = program(*flags, HERE / "explorer.c", HERE / "scheduler.c", *ENGINE)
-    bound = 4 if soak else 3
-    output = subprocess.check_output([explorer, str(bound), *SCENARIOS[scenario]])
-    record_property("schedules", int(output))
-    assert int(output) > 100
+def test_every_interleaving_is_serializable(strategy, scenario, explore, soak):
+    assert explore(strategy, scenario, 4 if soak else 3) > 100
+
+
+@pytest.mark.parametrize("scenario", IN_A_GROWN_LOG)
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_the_same_in_a_grown_log(strategy, scenario, explore, soak):
+    assert explore(strategy, scenario, 3 if soak else 2, "-DSTM_FIRST_RECORDS=1") > 100
 
 
 @pytest.mark.parametrize("sanitizers", ["thread", "address,undefined"])
@@ -92,11 +123,10 @@ def test_engine_under_sanitizers(strategy, sanitizers, program, run_test):
         run_test(binary, name)
 
 
-@pytest.mark.parametrize("name", names_in("test_short_holds.c"))
-def test_short_holds(name, program, run_test):
-    spied = ("stm_refresh", "stm_regain_fast_path", "stm_validate")
-    flags = [f"-Wl,--wrap={function}" for function in spied]
-    run_test(program("-O1", *flags, HERE / "test_short_holds.c", *POSIX_ENGINE), name)
+@pytest.mark.parametrize("name", names_in("test_log.c"))
+def test_the_log(name, program, run_test):
+    flags = ["-O1", CHECKING, '-DSTM_PLATFORM_HEADER="counting_platform.h"']
+    run_test(program(*flags, HERE / "test_log.c", *POSIX_ENGINE), name)
 
 
 @pytest.mark.parametrize("name", names_in("test_tk_tx.c"))

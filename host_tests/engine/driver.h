@@ -2,56 +2,74 @@
 #ifndef DRIVER_H
 #define DRIVER_H
 
-#include "engine/begin.h"
-#include "engine/fast_path.h"
+#include "engine/barrier.h"
+#include "engine/strategy.h"
+
+#define OWNER (1)
 
 static void wait_turn(void);
 
-static inline bool overcome(stm_tx_t *tx, stm_status_t status) {
-    if (status == STM_BUSY) {
+// Returns whether the call that failed is worth making again.
+static inline bool overcome(stm_tx_t *tx) {
+    if (tx->obstacle == STM_BUSY) {
         wait_turn();
-    } else if (status == STM_FULL) {
-        size_t capacity = 2 * stm_log_capacity(tx);
-        void *old = stm_log_has_grown(tx) ? tx->entries : NULL;
-        stm_log_grow(tx, malloc(STM_LOG_BYTES(capacity)), capacity);
-        free(old);
+    } else if (tx->obstacle == STM_FULL) {
+        stm_log_add_chunk(&tx->log, malloc(STM_SMALLEST_CHUNK), STM_SMALLEST_CHUNK);
     }
-    return status == STM_BUSY || status == STM_FULL;
+    return tx->obstacle != STM_STOPPED;
 }
 
 // Returns 0 if the attempt is over.
 static inline stm_word_t drive_read(stm_tx_t *tx, stm_var_t *var) {
-    stm_word_t value = stm_persist_read(tx, var, 0);
-    while (!value && overcome(tx, stm_read(tx, var, 0, &value))) {
+    stm_word_t value;
+    while (!(value = stm_read(tx, var, OWNER)) && overcome(tx)) {
     }
     return value;
 }
 
-static inline bool drive_write(stm_tx_t *tx, stm_var_t *var, stm_word_t value) {
-    stm_status_t status = STM_OK;
-    if (!stm_persist_write(tx, var, 0, value)) {
-        while (overcome(tx, status = stm_write(tx, var, 0, value))) {
-        }
+static inline bool drive_read_all(stm_tx_t *tx, stm_var_t *vars, size_t count, stm_word_t *out) {
+    bool done;
+    while (!(done = stm_read_all(tx, &vars, &count, OWNER, &out)) && overcome(tx)) {
     }
-    return status == STM_OK;
+    return done;
+}
+
+static inline bool drive_write(stm_tx_t *tx, stm_var_t *var, stm_word_t value) {
+    bool done;
+    while (!(done = stm_write(tx, var, OWNER, value)) && overcome(tx)) {
+    }
+    return done;
 }
 
 static inline bool drive_commit(stm_tx_t *tx) {
-    stm_status_t status;
-    while (overcome(tx, status = stm_commit(tx))) {
+    bool done;
+    while (!(done = stm_commit(tx)) && overcome(tx)) {
     }
-    return status == STM_OK;
-}
-
-static inline void drive_begin(stm_tx_t *tx) {
-    while (overcome(tx, stm_begin(tx))) {
-    }
+    return done;
 }
 
 static inline void drive_free(stm_tx_t *tx) {
-    if (stm_log_has_grown(tx)) {
-        free(tx->entries);
+    for (void *chunk; (chunk = stm_log_take_chunk(&tx->log));) {
+        free(chunk);
     }
+}
+
+static inline void drive_begin(stm_tx_t *tx) {
+    stm_tx_init(tx, stm_thread());
+    stm_begin(tx);
+}
+
+// After stm_abort().
+static inline void drive_begin_again(stm_tx_t *tx) {
+    drive_free(tx);
+    while (!stm_begin(tx)) {
+        wait_turn();
+    }
+}
+
+static inline bool drive_replace(stm_var_t *var, stm_word_t expected, stm_word_t value) {
+    stm_change_t change = {{var, OWNER, value, NULL}, expected};
+    return stm_try_replace(&change, &change + 1);
 }
 
 #endif // DRIVER_H

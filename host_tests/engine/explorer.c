@@ -4,7 +4,9 @@
 //
 // Usage: explorer BOUND THREAD THREAD [HANDLER]. A program is transactions with spaces between:
 //   a b c   read that variable        A B C   write it
-//   ( )     a nested part, undone     ?       retry unless the last read saw a write
+//   *       read all three at once    ?       retry unless the last read saw a write
+//   ( )     a nested part, undone     [ ]     a nested part that stands
+//   { | }   or_else. After a retry, the reads and writes that are left still run, as in `finally`.
 //   !       first: begin as starved   -       last: give up instead of committing
 //   .a      a plain read              =a      stm_try_replace() on it
 #include "check.h"
@@ -41,73 +43,129 @@ static record_t *new_record(void) {
     return &records[n_records++];
 }
 
-static bool read_var(stm_tx_t *tx, record_t *record, int var, stm_word_t *value) {
-    if (!(*value = drive_read(tx, &vars[var]))) {
-        return false;
-    }
+static void note_read(record_t *record, int var, stm_word_t value) {
     stm_word_t known = record->wrote[var] ? record->wrote[var] : record->read[var];
-    if (known && known != *value) {
+    if (known && known != value) {
         fail_schedule("a read disagreed with the same attempt's earlier access");
     }
-    record->read[var] = known ? record->read[var] : *value;
-    return true;
+    record->read[var] = known ? record->read[var] : value;
 }
 
-static bool run_body(stm_tx_t *tx, record_t *record, const char *op) {
+typedef struct {
+    stm_tx_t tx;
+    record_t *record;
+    const char *op;
+    stm_word_t last_read;
+    bool was_stopped;
+} attempt_t;
+
+static void run_access(attempt_t *self, char op) {
+    stm_word_t values[N_VARS];
+    bool done;
+    if (op == '*') {
+        done = drive_read_all(&self->tx, vars, N_VARS, values);
+        for (int var = 0; done && var < N_VARS; var++) {
+            note_read(self->record, var, values[var]);
+        }
+    } else if (op >= 'a') {
+        if ((done = (self->last_read = drive_read(&self->tx, &vars[op - 'a'])))) {
+            note_read(self->record, op - 'a', self->last_read);
+        }
+    } else {
+        done =
+            drive_write(&self->tx, &vars[op - 'A'], self->record->wrote[op - 'A'] = ++last_value);
+    }
+    if (done && self->was_stopped) {
+        fail_schedule("an attempt went on after it was stopped");
+    }
+    self->was_stopped = !done;
+}
+
+static char run_part(attempt_t *self);
+
+// Returns the character that ended it.
+static char run_nested(attempt_t *self) {
     stm_scope_t scope;
-    record_t outside = *record;
-    stm_word_t value = 0;
-    bool going = true;
-    for (; going && *op && *op != ' '; op++) {
-        if (*op >= 'a') {
-            going = read_var(tx, record, *op - 'a', &value);
-        } else if (*op >= 'A') {
-            going = drive_write(tx, &vars[*op - 'A'], record->wrote[*op - 'A'] = ++last_value);
-        } else if (*op == '(') {
-            outside = *record;
-            stm_scope_enter(tx, &scope);
-        } else if (*op == ')') {
-            stm_scope_leave(tx, &scope, true);
-            memcpy(record->wrote, outside.wrote, sizeof(outside.wrote));
-        } else if (*op == '?' && value == INITIAL) {
-            stm_set_retrying(tx, true);
-            going = false;
-        } else if (*op == '-') {
-            going = false;
+    record_t outside = *self->record;
+    stm_scope_enter(&self->tx, &scope);
+    char end = run_part(self);
+    bool undo = end == ')' || self->was_stopped;
+    stm_scope_leave(&self->tx, undo);
+    if (undo) {
+        memcpy(self->record->wrote, outside.wrote, sizeof(outside.wrote));
+    }
+    return end;
+}
+
+static void run_or_else(attempt_t *self) {
+    bool was_running = !self->was_stopped;
+    run_nested(self);
+    if (was_running && self->tx.retrying) {
+        self->tx.retrying = self->was_stopped = false;
+        run_nested(self);
+    } else {
+        self->op = strchr(self->op, '}') + 1;
+    }
+}
+
+static char run_part(attempt_t *self) {
+    for (char op; !strchr(" )]|}-", op = *self->op++);) {
+        if (op == '(' || op == '[') {
+            run_nested(self);
+        } else if (op == '{') {
+            run_or_else(self);
+        } else if (op == '?') {
+            if (!self->was_stopped && self->last_read == INITIAL) {
+                self->tx.retrying = self->was_stopped = true;
+            }
+        } else if (op != '!') {
+            run_access(self, op);
         }
     }
-    return going;
+    return self->op[-1];
 }
 
 static void run_transaction(const char *text) {
-    stm_tx_t tx;
-    stm_tx_init(&tx);
-    tx.losses = *text == '!' ? STM_LOSSES_BEFORE_PRIORITY : 0;
-    for (stm_status_t status = STM_CONFLICT; status != STM_OK;) {
-        record_t *record = new_record();
-        drive_begin(&tx);
-        if (run_body(&tx, record, text) && drive_commit(&tx)) {
-            record->ended = ++now;
-            return;
+    attempt_t self;
+    stm_tx_t *tx = &self.tx;
+    stm_waiter_t waiter = {.tx = tx};
+    stm_tx_init(tx, stm_thread());
+    stm_log_clear(&tx->log);
+    tx->losses = *text == '!' ? STM_LOSSES_BEFORE_PRIORITY : 0;
+    bool has_waited = false;
+    for (bool again = true; again;) {
+        self.record = new_record();
+        self.op = text;
+        self.was_stopped = false;
+        drive_begin_again(tx);
+        bool gives_up = run_part(&self) == '-' && !self.was_stopped;
+        again = gives_up || self.was_stopped || !drive_commit(tx);
+        if (again) {
+            if (stm_abort(tx, tx->retrying ? &waiter : NULL) && tx->rank && !programs[2]) {
+                fail_schedule("a thread outran a transaction that had priority");
+            }
+            memset(self.record->wrote, 0, sizeof(self.record->wrote));
+            again = !gives_up;
         }
-        status = stm_abort(&tx);
-        memset(record->wrote, 0, sizeof(record->wrote));
-        record->ended = ++now;
-        if (status == STM_CONFLICT && tx.rank && !programs[2]) {
-            fail_schedule("a thread outran a transaction that had priority");
-        }
-        while (status == STM_RETRY && !stm_watch(tx.entries, tx.end, tx.reads)) {
+        self.record->ended = ++now;
+        has_waited |= tx->retrying;
+        while (tx->retrying &&
+               (stm_is_asleep(&waiter) || !stm_is_waiters_turn(&waiter, NULL, false))) {
             sleep_until_woken();
         }
     }
+    if (has_waited) {
+        stm_leave_line(&waiter);
+    }
+    drive_free(tx);
 }
 
 static void run_replace(int var) {
     record_t *record = new_record();
-    stm_change_t change = {&vars[var], STM_LOAD(vars[var].value), ++last_value};
-    if (stm_try_replace(&change, &change + 1)) {
-        record->read[var] = change.expected;
-        record->wrote[var] = change.value;
+    stm_word_t expected = STM_LOAD(vars[var].value), value = ++last_value;
+    if (drive_replace(&vars[var], expected, value)) {
+        record->read[var] = expected;
+        record->wrote[var] = value;
     }
     record->ended = ++now;
 }
@@ -165,17 +223,15 @@ static void judge(void) {
     if (!has_serial_order((1u << n_records) - 1, (stm_word_t[]){INITIAL, INITIAL, INITIAL})) {
         fail_schedule("no serial order explains the history");
     }
-    if (stm_world.live || stm_world.ranked || stm_world.turn) {
+    if (stm_world.live || stm_world.ranked || stm_world.turn || stm_world.line) {
         fail_schedule("a transaction left something behind");
     }
 }
 
 static void set_up(void) {
     stm_reset();
-    stm_world.clock = (stm_word_t)0 - 2; // the first commit wraps it
     for (int var = 0; var < N_VARS; var++) {
-        stm_var_init(&vars[var], INITIAL);
-        vars[var].bit = var % 2; // a and c share one
+        vars[var].value = INITIAL;
     }
     n_records = now = 0;
     last_value = INITIAL;

@@ -16,6 +16,10 @@
 #define stm_fence()
 #define stm_was_masked(irq) ((void)(irq), false)
 #define stm_clock_us() (0)
+#define stm_exception_number() (0)
+#define stm_ring(bell) ((void)(bell))
+// Every other variable shares a bit, and a path through the annex's trees.
+#define STM_HASH(address) ((uint32_t)((uintptr_t)(address) / sizeof(uintptr_t)) << 31)
 
 typedef int stm_irq_t;
 

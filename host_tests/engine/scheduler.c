@@ -1,5 +1,7 @@
 // A depth-first search over schedules. Each run replays a list of choices, then takes the first
 // option at every new point. Memory is sequentially consistent, as on the RP2040.
+#undef _FORTIFY_SOURCE // which refuses a jump to another stack
+#include <setjmp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <ucontext.h>
@@ -19,7 +21,8 @@ typedef enum {
 } state_t;
 
 static struct {
-    ucontext_t context;
+    jmp_buf start;
+    jmp_buf resume;
     stm_thread_t thread;
     state_t state;
     bool woken;
@@ -31,10 +34,12 @@ static struct {
     int options;
 } choices[MOST_CHOICES];
 
-static ucontext_t search;
+// A jump, unlike swapcontext(), makes no system call.
+static jmp_buf search;
 static int n_choices, n_replayed, steps, budget;
 static int running = NOBODY, lock_holder;
-static bool interrupt_pending;
+static bool interrupt_pending, interrupt_is_due;
+static bool has_started[2];
 static void (*run_actor)(int who);
 
 void fail_schedule(const char *why) {
@@ -44,6 +49,11 @@ void fail_schedule(const char *why) {
     }
     fprintf(stderr, "\n");
     exit(1);
+}
+
+void stm_assertion_failed(const char *function, int line) {
+    fprintf(stderr, "%s, line %d: ", function, line);
+    fail_schedule("an assertion failed");
 }
 
 static int choose(int options) {
@@ -63,9 +73,16 @@ static bool can_run(int who) {
            (state == ASLEEP && threads[who].woken);
 }
 
+static __attribute__((noreturn)) void go_to(int who) {
+    bool resuming = has_started[who];
+    has_started[running = who] = true;
+    _longjmp(resuming ? threads[who].resume : threads[who].start, 1);
+}
+
 static void switch_threads(void) {
-    running = 1 - running;
-    swapcontext(&threads[1 - running].context, &threads[running].context);
+    if (!_setjmp(threads[running].resume)) {
+        go_to(1 - running);
+    }
 }
 
 static void interrupt(void) {
@@ -94,13 +111,18 @@ void scheduling_point(void) {
 
 static void block(state_t state) {
     int me = running;
-    for (threads[me].state = state; !can_run(me); switch_threads()) {
+    for (threads[me].state = state; !can_run(me);) {
         if (threads[0].state == DONE && threads[1].state == DONE) {
             running = NOBODY;
-            setcontext(&search);
+            _longjmp(search, 1);
         }
-        if (!can_run(1 - me)) {
+        if (!can_run(1 - me) && interrupt_pending && threads[0].state == ASLEEP) {
+            interrupt_is_due = threads[0].woken = true;
+        } else if (!can_run(1 - me)) {
             fail_schedule("deadlock, or a lost wake-up");
+        }
+        if (can_run(1 - me)) {
+            switch_threads();
         }
     }
     threads[me].state = READY;
@@ -132,6 +154,10 @@ void stm_wake_all(void) {
 void sleep_until_woken(void) {
     block(ASLEEP);
     threads[running].woken = false;
+    if (running == 0 && interrupt_is_due) {
+        interrupt_is_due = false;
+        interrupt();
+    }
 }
 
 // Giving way of one's own accord is no preemption.
@@ -145,6 +171,9 @@ void stm_relax(void) {
 }
 
 static void thread_main(void) {
+    if (!_setjmp(threads[running].start)) {
+        _longjmp(search, 1);
+    }
     run_actor(running);
     if (running == 0 && interrupt_pending) {
         interrupt();
@@ -152,18 +181,29 @@ static void thread_main(void) {
     block(DONE);
 }
 
+static void make_thread(int who) {
+    static ucontext_t context;
+    getcontext(&context);
+    context.uc_stack.ss_sp = threads[who].stack;
+    context.uc_stack.ss_size = sizeof(threads[who].stack);
+    makecontext(&context, thread_main, 0);
+    running = who;
+    if (!_setjmp(search)) {
+        setcontext(&context);
+    }
+    running = NOBODY;
+}
+
 static void run_once(void) {
     for (int who = 0; who < 2; who++) {
         threads[who].state = READY;
-        threads[who].woken = false;
-        threads[who].context.uc_stack.ss_sp = threads[who].stack;
-        threads[who].context.uc_stack.ss_size = sizeof(threads[who].stack);
-        makecontext(&threads[who].context, thread_main, 0);
+        threads[who].woken = has_started[who] = false;
     }
     n_replayed = steps = 0;
     lock_holder = NOBODY;
-    running = choose(2);
-    swapcontext(&search, &threads[running].context);
+    if (!_setjmp(search)) {
+        go_to(choose(2));
+    }
 }
 
 static bool advance(void) {
@@ -176,8 +216,8 @@ static bool advance(void) {
 unsigned long explore(void (*set_up)(void), void (*actor)(int who), bool with_handler,
                       void (*judge)(void), int bound) {
     static unsigned long schedules;
-    getcontext(&threads[0].context);
-    getcontext(&threads[1].context);
+    make_thread(0);
+    make_thread(1);
     run_actor = actor;
     schedules = 0;
     do {

@@ -26,9 +26,12 @@ static bool move_unit(stm_tx_t *tx, unsigned from, unsigned to) {
 }
 
 static bool audit(stm_tx_t *tx) {
-    stm_word_t total = 0, balance = 1;
+    stm_word_t total = 0, balance = 1, balances[ACCOUNTS / 2];
+    if (!drive_read_all(tx, accounts, ACCOUNTS / 2, balances)) {
+        return false;
+    }
     for (int i = 0; i < ACCOUNTS && balance; i++) {
-        total += balance = drive_read(tx, &accounts[i]);
+        total += balance = i < ACCOUNTS / 2 ? balances[i] : drive_read(tx, &accounts[i]);
     }
     CHECK(!balance || total == ACCOUNTS * START);
     return balance;
@@ -40,8 +43,11 @@ static bool mixed_body(stm_tx_t *tx, unsigned n) {
     }
     stm_scope_t scope;
     stm_scope_enter(tx, &scope);
-    bool going = drive_write(tx, &accounts[n % ACCOUNTS], 1);
-    stm_scope_leave(tx, &scope, true);
+    bool going = true;
+    for (unsigned i = 0; going && i < (n % 32 ? 1 : 20); i++) {
+        going = drive_write(tx, &accounts[(n + i) % ACCOUNTS], 1);
+    }
+    stm_scope_leave(tx, true);
     return going;
 }
 
@@ -50,17 +56,16 @@ static void *work(void *seed) {
     for (int left = atoi(getenv("ROUNDS")); left--;) {
         n = n * 1103515245 + 12345;
         stm_tx_t tx;
-        stm_begin_first(&tx);
+        drive_begin(&tx);
         while (!mixed_body(&tx, n >> 8) || !drive_commit(&tx)) {
-            CHECK(stm_abort(&tx) == STM_CONFLICT);
-            drive_begin(&tx);
+            CHECK(stm_abort(&tx, NULL));
+            drive_begin_again(&tx);
         }
         drive_free(&tx);
         stm_var_t *var = &accounts[n % ACCOUNTS];
         CHECK(stm_peek(var) > 1);
-        stm_change_t same = {var, STM_LOAD(var->value), 0};
-        same.value = same.expected;
-        stm_try_replace(&same, &same + 1);
+        stm_word_t value = STM_LOAD(var->value);
+        drive_replace(var, value, value);
     }
     return NULL;
 }
@@ -68,10 +73,15 @@ static void *work(void *seed) {
 static void *watch_and_collect(void *unused) {
     while (!STM_LOAD(finished)) {
         stm_barrier_raise();
-        stm_entry_t seen = {.var = &accounts[0], .stamp = STM_LOAD(accounts[0].stamp)};
-        if (!stm_watch(&seen, &seen + 1, stm_bit(seen.var))) {
+        stm_tx_t tx;
+        stm_waiter_t waiter = {.tx = &tx, .bell = STM_NO_BELL};
+        drive_begin(&tx);
+        drive_read(&tx, &accounts[0]);
+        stm_abort(&tx, &waiter);
+        if (stm_is_asleep(&waiter)) {
             stm_sleep(1);
         }
+        stm_leave_line(&waiter);
         while (stm_barrier_has_news()) {
             stm_barrier_next(0);
         }
@@ -81,7 +91,7 @@ static void *watch_and_collect(void *unused) {
 
 TEST(four_threads_keep_the_total) {
     for (int i = 0; i < ACCOUNTS; i++) {
-        stm_var_init(&accounts[i], START);
+        accounts[i].value = START;
     }
     pthread_t workers[4], watcher;
     pthread_create(&watcher, NULL, watch_and_collect, NULL);
@@ -94,7 +104,7 @@ TEST(four_threads_keep_the_total) {
     STM_STORE(finished, true);
     pthread_join(watcher, NULL);
     stm_tx_t tx;
-    stm_begin_first(&tx);
+    drive_begin(&tx);
     CHECK(audit(&tx) && drive_commit(&tx));
     drive_free(&tx);
     stm_stats_t stats;
@@ -104,57 +114,45 @@ TEST(four_threads_keep_the_total) {
 
 // A handler's commit between this transaction's read and its commit.
 static void lose_once(stm_tx_t *tx, stm_var_t *var) {
-    drive_begin(tx);
+    drive_begin_again(tx);
     CHECK(drive_read(tx, var));
     stm_tx_t handler;
     stm_thread()->handler_depth++;
-    stm_begin_first(&handler);
+    drive_begin(&handler);
     CHECK(drive_write(&handler, var, 2) && drive_commit(&handler));
     stm_thread()->handler_depth--;
-    CHECK(!drive_commit(tx) && stm_abort(tx) == STM_CONFLICT);
+    CHECK(!drive_commit(tx) && stm_abort(tx, NULL));
 }
 
 TEST(every_counter_wraps_or_saturates) {
-    stm_var_t var;
-    stm_var_init(&var, 1);
-    var.conflicts = UINT16_MAX - 5;
-    stm_world.clock = (stm_word_t)0 - 6;
-    stm_stats_t stats;
-    stm_get_stats(&stats, true);
-    stm_world.aborts = stm_world.waits = UINT32_MAX - 5;
+    stm_var_t var = {1};
+    uint16_t conflicts = UINT16_MAX - 5;
+    stm_world.commits = stm_world.aborts = stm_world.waits = UINT32_MAX - 5;
     stm_tx_t tx;
-    stm_tx_init(&tx);
+    drive_begin(&tx);
+    stm_waiter_t waiter = {.tx = &tx, .bell = STM_NO_BELL};
+    for (int i = 0; i < 300; i++) {
+        stm_abort(&tx, &waiter);
+        stm_leave_line(&waiter);
+        drive_begin_again(&tx);
+    }
+    stm_abort(&tx, NULL);
     for (int i = 0; i < 300; i++) {
         lose_once(&tx, &var);
-        stm_count_wait();
+        stm_count(&conflicts);
     }
+    stm_stats_t stats;
     stm_get_stats(&stats, false);
-    CHECK(var.conflicts == UINT16_MAX && tx.losses == UINT8_MAX);
-    CHECK(stats.commits == 300 && stats.max_attempts == 256);
+    CHECK(conflicts == UINT16_MAX && tx.losses == UINT8_MAX && stats.max_attempts == 256);
     CHECK(stats.aborts == UINT32_MAX + 295ull && stats.waits == stats.aborts);
-    for (int i = 0; i < 300; i++) {
-        stm_var_init(&var, 1);
-        CHECK(stm_bit(&var));
-    }
-}
-
-TEST(a_fresh_variable_is_seen_to_change_as_the_clock_wraps) {
-    for (stm_word_t before = 2; before <= 6; before += 2) {
-        stm_var_t var;
-        stm_var_init(&var, 1);
-        stm_world.clock = 0 - before;
-        stm_tx_t tx;
-        stm_tx_init(&tx);
-        lose_once(&tx, &var);
-    }
+    CHECK(stats.commits == stats.aborts);
 }
 
 TEST(the_barrier_notes_both_the_old_value_and_the_new) {
-    stm_var_t var;
-    stm_var_init(&var, 5 * STM_BARRIER_GRANULE);
+    stm_var_t var = {5 * STM_BARRIER_GRANULE};
     stm_barrier_raise();
     stm_tx_t tx;
-    stm_begin_first(&tx);
+    drive_begin(&tx);
     CHECK(drive_write(&tx, &var, (STM_BARRIER_BITS + 70) * STM_BARRIER_GRANULE));
     CHECK(stm_barrier_has_news() && stm_barrier_next(6) == 70);
     CHECK(drive_commit(&tx));

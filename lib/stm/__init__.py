@@ -6,6 +6,8 @@ from _stm import (
     Array,
     Cancelled,
     Closed,
+    Dict,
+    List,
     Queue,
     Record,
     Timeout,
@@ -18,18 +20,16 @@ from _stm import (
     in_transaction,
     or_else,
     retry,
+    shake,
+    shared,
+    snapshot,
+    wait_until,
 )
 
 from ._async import atomically_async
-from ._dict import Dict
 from ._task import spawn
 
 __version__ = "0.1.0"
-
-
-@atomic
-def snapshot(*things: object) -> "tuple[object, ...]":
-    return tuple([dict(t.items()) if isinstance(t, Dict) else _stm.copy(t) for t in things])
 
 
 def stats(reset: bool = False) -> "dict[str, int]":

@@ -1,100 +1,108 @@
-// One committer at a time validates and publishes, under the lock.
+// One committer at a time, under the lock, dooms those who read what it wrote, and publishes.
+//
+// A reader takes no lock: it adds to its log, loads the variable, and then looks at its `dirty`.
+// A committer goes the other way round: `dirty`, then the log, then the variable. So either the
+// committer finds the read, or the reader finds the bit and loads again under the lock.
 #include "barrier.h"
 #include "strategy.h"
 
 // All that a commit seldom has to do.
-static __attribute__((noinline)) stm_status_t STM_IN_RAM(prepare)(stm_tx_t *tx, stm_irq_t irq) {
-    detection_validate(tx);
-    if (tx->status != STM_OK) {
-        return tx->status;
+static __attribute__((noinline)) bool STM_IN_RAM(prepare)(stm_tx_t *tx, stm_irq_t irq) {
+    if (tx->doomed | tx->retrying) {
+        return stm_refuse(tx, STM_STOPPED);
     }
-    if (stm_world.ranked && stm_yield_to_ranked(tx, irq) != STM_OK) {
-        tx->stalls = 1;
-        return STM_BUSY;
+    if (!STM_CLAIMS_AT_ACCESS && stm_world.ranked) {
+        stm_warn_others(tx->log.write_bits);
+        if (!stm_yield_to_ranked(tx, irq)) {
+            return false;
+        }
     }
-    for (stm_entry_t *entry = tx->entries; stm_world.collecting && entry != tx->end; entry++) {
-        if (entry->value) {
-            stm_keep_locked(entry->value);
-            stm_keep_locked(entry->var->value);
+    for (stm_write_t *write = tx->log.newest_write; write && stm_world.collecting;
+         write = write->older) {
+        if (write->value) {
+            stm_keep_locked(write->value);
+            stm_keep_locked(write->var->value);
         }
     }
     stm_world.ranked -= tx->rank != STM_RANK_PLAIN;
-    return STM_OK;
+    return true;
 }
 
-STM_INLINE stm_word_t tick(void) {
-    stm_word_t now = stm_world.clock += 2;
-    if (STM_UNLIKELY(now == 0)) {
-        stm_world.clock_wraps++;
+// This is all the validation that there is.
+static __attribute__((noinline)) void STM_IN_RAM(doom_readers)(const stm_write_t *writes,
+                                                               stm_bits_t bits, unsigned rank) {
+    stm_warn_others(bits);
+    for (stm_tx_t *other = stm_world.live; other; other = other->next) {
+        if (STM_LOAD(other->log.read_bits) & bits && !other->doomed && other->rank <= rank) {
+            const stm_write_t *conflict = stm_find_conflict(&other->log, writes);
+            if (conflict) {
+                stm_doom(other, conflict->owner);
+            }
+        }
     }
-    return now;
 }
 
-STM_INLINE void unlock_and_wake(stm_irq_t irq, stm_bits_t writes) {
-    bool wake = writes & stm_world.watched;
-    if (wake) {
-        // Every sleeper looks again, and watches anew if the change was not for it.
-        stm_world.watched = 0;
+// `tx` is NULL for a single operation. Releases the lock.
+STM_INLINE void publish(stm_tx_t *tx, stm_write_t *writes, stm_bits_t bits, unsigned rank,
+                        stm_irq_t irq) {
+    if (!STM_CLAIMS_AT_ACCESS && stm_world.live && bits) {
+        doom_readers(writes, bits, rank);
     }
+    for (stm_write_t *write = writes; write; write = write->older) {
+        if (!write->value) {
+            continue;
+        }
+        if (stm_is_boxed(tx) && !STM_WRITES_IN_PLACE) {
+            stm_move(tx, write->var, &write->var->value, write->value);
+        } else if (!tx || !STM_WRITES_IN_PLACE) {
+            STM_STORE(write->var->value, write->value);
+        }
+    }
+    stm_world.commits++;
+    bool wake = STM_UNLIKELY(stm_world.watched & bits) && stm_wake_readers(writes, bits);
     stm_unlock_inline(irq);
     if (wake) {
         stm_wake_all();
     }
 }
 
-stm_status_t STM_IN_RAM(stm_commit)(stm_tx_t *tx) {
-    stm_irq_t irq;
-    for (int confirmations = STM_CONFIRMATIONS;;) {
-        irq = stm_lock_inline();
-        if (!STM_UNLIKELY((tx->dirty & tx->reads) | tx->status | stm_world.ranked |
-                          stm_world.collecting)) {
-            break;
-        }
-        // A hit is confirmed in a hold of its own, so that interrupts get in before the writes.
-        if (!STM_CLAIMS_AT_ACCESS && stm_is_suspect(tx) && confirmations--) {
+bool STM_IN_RAM(stm_commit)(stm_tx_t *tx) {
+    STM_ASSERT(!tx->scope);
+    stm_irq_t irq = stm_lock_inline();
+    unsigned rank = STM_RANK_STARVED_HANDLER;
+    if (STM_UNLIKELY(tx->doomed | tx->retrying | stm_world.ranked | stm_world.collecting)) {
+        if (!prepare(tx, irq)) {
             stm_unlock(irq);
-            stm_refresh(tx, 0);
-            continue;
+            return false;
         }
-        stm_status_t status = prepare(tx, irq);
-        if (status != STM_OK) {
-            stm_unlock(irq);
-            return status;
-        }
-        break;
+        // One that outranks us may note a read from now on. It has been warned, and will load
+        // the new value, so it need not lose.
+        rank = stm_cannot_wait(tx, irq) ? rank : tx->rank;
     }
-    stm_leave_live(tx, tx->writes);
-    stm_word_t now = tick();
-    for (stm_entry_t *entry = tx->entries, *end = tx->end; entry != end; entry++) {
-        if (entry->value) {
-            versioning_publish(tx, entry);
-            STM_STORE(entry->var->stamp, now);
-        }
-    }
-    unlock_and_wake(irq, tx->writes);
-    return STM_OK;
+    stm_leave_live(tx);
+    publish(tx, tx->log.newest_write, tx->log.write_bits, rank, irq);
+    return true;
 }
 
-bool STM_IN_RAM(stm_try_replace)(const stm_change_t *changes, const stm_change_t *end) {
-    stm_bits_t writes = 0;
+bool STM_IN_RAM(stm_try_replace)(stm_change_t *changes, const stm_change_t *end) {
+    stm_write_t *writes = NULL;
+    stm_bits_t bits = 0;
+    for (stm_change_t *change = changes; change != end; change++) {
+        change->write.older = writes;
+        writes = &change->write;
+        bits |= stm_bit(writes->var);
+    }
     stm_irq_t irq = stm_lock();
     // Claims, ranks and the collector are for a real transaction to deal with.
     bool clear = !(stm_world.ranked | stm_world.collecting) &&
                  !((STM_CLAIMS_AT_ACCESS || STM_WRITES_IN_PLACE) && stm_world.live);
     for (const stm_change_t *change = changes; change != end; change++) {
-        clear &= change->var->value == change->expected;
-        writes |= stm_bit(change->var);
+        clear &= change->write.var->value == change->expected;
     }
     if (!clear) {
         stm_unlock(irq);
         return false;
     }
-    stm_leave_live(NULL, writes);
-    stm_word_t now = tick();
-    for (const stm_change_t *change = changes; change != end; change++) {
-        STM_STORE(change->var->value, change->value);
-        STM_STORE(change->var->stamp, now);
-    }
-    unlock_and_wake(irq, writes);
+    publish(NULL, writes, bits, STM_RANK_PLAIN, irq);
     return true;
 }

@@ -1,19 +1,17 @@
 // Picks one detection policy and one versioning policy. Every verb runs under the lock.
 //
 // Detection:
-//   STM_CLAIMS_AT_ACCESS    Whether every access must take the lock.
+//   STM_CLAIMS_AT_ACCESS    Whether every access takes the lock, and no commit dooms a reader.
 //   detection_admit()       May this access go ahead now?
-//   detection_validate()    Dooms the transaction if something that it read has changed.
 //
 // Versioning:
 //   STM_WRITES_IN_PLACE
 //   versioning_admit()      May this write go ahead now?
 //   versioning_unsettled()  Variables whose memory may hold another's uncommitted value.
 //   versioning_committed()  A variable's last committed value.
-//   versioning_pending()    Where a written entry's new value is kept.
-//   versioning_open()       Before an entry's first write.
-//   versioning_publish()    At commit.
-//   versioning_undo()       At abort.
+//   versioning_pending()    Where a write's new value is kept.
+//   versioning_open()       As a write comes into force.
+//   versioning_undo()       As it is taken back.
 #ifndef STM_STRATEGY_H
 #define STM_STRATEGY_H
 
@@ -34,13 +32,5 @@
 #include STM_QUOTE(strategy/STM_DETECTION.h)
 #include STM_QUOTE(strategy/STM_VERSIONING.h)
 // clang-format on
-
-// The bits that a transaction's `dirty` starts from, at a moment when all its reads are valid.
-STM_INLINE stm_bits_t stm_baseline_dirty(const stm_tx_t *tx) {
-    if (STM_CLAIMS_AT_ACCESS || tx->rank || stm_log_has_grown(tx)) {
-        return STM_ALL_BITS;
-    }
-    return versioning_unsettled(tx);
-}
 
 #endif // STM_STRATEGY_H

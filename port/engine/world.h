@@ -4,22 +4,21 @@
 
 #include "stm.h"
 
-// Written only under the lock.
+// Written only under the lock, but for the three fields of turns.c.
 typedef struct _stm_world_t {
     uint8_t collecting; // a collector is marking: see barrier.h
     uint8_t heat;       // turns left until `hot` is forgotten
     uint16_t ranked;    // live transactions above STM_RANK_PLAIN
     stm_tx_t *live;
-    stm_tx_t *turn;   // who is working on the hot variables
-    stm_word_t clock; // goes up by 2 with each commit
-    stm_bits_t hot;   // the variables of the last two conflicts
+    stm_tx_t *turn; // who is working on the hot variables
+    stm_bits_t hot; // the variables of the last two conflicts
     stm_bits_t last_conflict;
-    stm_bits_t watched; // variables that a sleeper read
-    uint32_t clock_wraps;
+    stm_bits_t watched; // variables that a sleeper has read, and perhaps more
+    stm_waiter_t *line; // oldest first
     uint8_t most_losses;
+    uint64_t commits;
     uint64_t aborts;
     uint64_t waits;
-    uint64_t commits_before_reset;
 } stm_world_t;
 
 extern stm_world_t stm_world;
@@ -31,68 +30,90 @@ typedef enum {
 } stm_claim_t;
 
 // All of these need the lock.
-stm_entry_t *stm_log_find(const stm_tx_t *tx, const stm_var_t *var);
-stm_entry_t *stm_log_append(stm_tx_t *tx, stm_var_t *var, stm_word_t owner);
-void stm_validate(stm_tx_t *tx);
+// conflict.c
+const stm_write_t *stm_find_conflict(const stm_log_t *reader, const stm_write_t *writes);
+void stm_doom(stm_tx_t *tx, stm_word_t cause);
 void stm_undo_writes(stm_tx_t *tx);
-void stm_doom(stm_tx_t *tx, stm_var_t *cause);
-stm_status_t stm_contend(stm_tx_t *tx, stm_var_t *var, stm_claim_t claim, stm_irq_t irq);
-stm_status_t stm_yield_to_ranked(const stm_tx_t *tx, stm_irq_t irq);
+bool stm_contend(stm_tx_t *tx, stm_var_t *var, stm_word_t owner, stm_claim_t claim, stm_irq_t irq);
+// priority.c
+bool stm_take_rank(stm_tx_t *tx, stm_irq_t irq);
+bool stm_yield_to_ranked(stm_tx_t *tx, stm_irq_t irq);
+// waiters.c. Both return whether to call stm_wake_all().
+bool stm_wake_readers(const stm_write_t *writes, stm_bits_t bits);
+bool stm_join_line(stm_waiter_t *waiter);
+// access.c. With boxed variables, `*out` and `value` are the addresses of the caller's data.
+bool stm_read_locked(stm_tx_t *tx, stm_var_t *var, stm_word_t owner, stm_word_t *out,
+                     stm_irq_t irq);
+bool stm_write_locked(stm_tx_t *tx, stm_write_t *write, stm_word_t value, stm_irq_t irq);
 // Copies a word, or the data that boxed words point to.
 void stm_move(const stm_tx_t *tx, const stm_var_t *var, stm_word_t *to, stm_word_t from);
 
 // These must run outside it.
-void stm_refresh(stm_tx_t *tx, stm_bits_t wanted);
-void stm_log_set_end(stm_tx_t *tx, stm_entry_t *entries, stm_entry_t *end, size_t capacity);
-void stm_log_clear_index(stm_entry_t *entries, size_t capacity);
+void stm_take_turn(stm_tx_t *tx);
+bool stm_scope_save(stm_tx_t *tx, stm_write_t *write);
 
-STM_INLINE stm_bits_t stm_bit(const stm_var_t *var) {
-    return (stm_bits_t)1 << var->bit;
+STM_INLINE bool stm_refuse(stm_tx_t *tx, stm_obstacle_t obstacle) {
+    tx->obstacle = (uint8_t)obstacle;
+    return false;
+}
+
+// Needs the lock.
+STM_INLINE bool stm_wait_for(stm_tx_t *tx, const stm_tx_t *blocker) {
+    tx->stalls += tx->stalls < STM_PATIENCE;
+    tx->blocker_losses = blocker->losses;
+    tx->blocker_is_interrupted = STM_LOAD(blocker->thread->handler_depth) != 0;
+    return stm_refuse(tx, STM_BUSY);
+}
+
+// Handlers, and code that has masked interrupts, could deadlock if they waited for a body.
+STM_INLINE bool stm_cannot_wait(const stm_tx_t *tx, stm_irq_t irq) {
+    return tx->overrules || tx->thread->handler_depth || stm_was_masked(irq);
 }
 
 STM_INLINE bool stm_is_boxed(const stm_tx_t *tx) {
 #if STM_BOXED
-    return tx->box_next != NULL;
+    return tx && tx->box_next;
 #else
     (void)tx;
     return false;
 #endif
 }
 
-// In a grown log, each entry links to the latest undo record for its variable, and each record to
-// the one before. A link is an entry's number counting from 1, or 0. See scope.c.
-STM_INLINE uint32_t *stm_log_links(stm_entry_t *entries, size_t capacity) {
-    return (uint32_t *)(entries + capacity) + 2 * capacity;
-}
-
-STM_INLINE bool stm_is_stale(const stm_entry_t *entry) {
-    return entry->stamp != STM_NOT_READ && entry->stamp != STM_LOAD(entry->var->stamp);
-}
-
-// Needs the lock. Whether a commit since the snapshot may have changed something that it read.
-STM_INLINE bool stm_is_suspect(const stm_tx_t *tx) {
-    return tx->status == STM_OK && (tx->dirty & tx->reads) && tx->snapshot != stm_world.clock;
-}
-
-// A transaction that is doomed has undone its writes, and holds nothing.
+// Needs the lock. A transaction that is doomed has undone its writes, and holds nothing.
 STM_INLINE bool stm_is_rival(const stm_tx_t *other, const stm_tx_t *tx) {
-    return other != tx && other->status != STM_CONFLICT;
+    return other != tx && !other->doomed;
 }
 
-// Needs the lock. Tells every other transaction about `writes`, and takes `tx` off the list.
-STM_INLINE void stm_leave_live(const stm_tx_t *tx, stm_bits_t writes) {
-    if (stm_world.turn == tx) {
+STM_INLINE void stm_wait_if_hot(stm_tx_t *tx, stm_bits_t bit) {
+    if (STM_UNLIKELY(STM_LOAD(stm_world.hot) & bit) && !tx->had_turn) {
+        stm_take_turn(tx);
+    }
+}
+
+// Needs the lock. Call it before looking at others' logs: see commit.c.
+STM_INLINE void stm_warn_others(stm_bits_t bits) {
+    for (stm_tx_t *other = stm_world.live; other; other = other->next) {
+        STM_STORE(other->dirty, other->dirty | bits);
+    }
+    stm_fence();
+}
+
+// Whether what was loaded without the lock, after noting it in the log, cannot be relied on.
+STM_INLINE bool stm_is_in_doubt(const stm_tx_t *tx, stm_bits_t bit) {
+    return STM_UNLIKELY(STM_LOAD(tx->dirty) & bit || stm_is_stopped(tx));
+}
+
+// Needs the lock. Takes the transaction off the list.
+STM_INLINE void stm_leave_live(const stm_tx_t *tx) {
+    if (STM_UNLIKELY(tx->had_turn) && STM_LOAD(stm_world.turn) == tx) {
         STM_STORE(stm_world.turn, NULL);
     }
     stm_tx_t **link = &stm_world.live;
-    for (stm_tx_t *other = *link; other; other = other->next) {
-        if (other == tx) {
-            *link = other->next;
-        } else {
-            STM_STORE(other->dirty, other->dirty | writes);
-            link = &other->next;
-        }
+    while (*link != tx) {
+        STM_ASSERT(*link);
+        link = &(*link)->next;
     }
+    *link = tx->next;
 }
 
 #endif // STM_WORLD_H

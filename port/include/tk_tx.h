@@ -62,9 +62,11 @@ tk_tx_stats_t tk_tx_stats(int reset);
 
 #define TXBEGIN(id) \
     do { \
-        (id) = tk_tx_open_(); \
-        if (tk_tx_restart_point_(id)) { \
-            (void)setjmp(*tk_tx_restart_point_(id)); \
+        unsigned int tk_tx_id_; \
+        jmp_buf *tk_tx_restart_ = tk_tx_open_(&tk_tx_id_); \
+        (id) = tk_tx_id_; \
+        if (tk_tx_restart_) { \
+            (void)setjmp(*tk_tx_restart_); \
         } \
     } while (0)
 
@@ -86,8 +88,7 @@ tk_tx_stats_t tk_tx_stats(int reset);
 #define TXCANCEL(id) tk_tx_end_(id, 0) // in place of TXEND: discards the writes
 
 // For the macros alone.
-unsigned int tk_tx_open_(void);
-jmp_buf *tk_tx_restart_point_(unsigned int id);
+jmp_buf *tk_tx_open_(unsigned int *id);
 void tk_tx_read_(unsigned int id, const volatile void *shared, size_t shared_size, void *to,
                  size_t size);
 void tk_tx_write_(unsigned int id, volatile void *shared, size_t shared_size, void *from,

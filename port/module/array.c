@@ -6,13 +6,6 @@ typedef struct _array_obj_t {
     stm_var_t slots[];
 } array_obj_t;
 
-typedef struct _array_iterator_t {
-    mp_obj_base_t base;
-    mp_fun_1_t iternext;
-    array_obj_t *array;
-    size_t next;
-} array_iterator_t;
-
 static mp_obj_t array_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
                                const mp_obj_t *args) {
     enum {
@@ -37,14 +30,16 @@ static mp_obj_t array_make_new(const mp_obj_type_t *type, size_t n_args, size_t 
     array_obj_t *self = mp_obj_malloc_var(array_obj_t, slots, stm_var_t, len, type);
     self->len = len;
     for (size_t i = 0; i < len; i++) {
-        stm_var_init(&self->slots[i], (stm_word_t)(items ? items[i] : parsed[ARG_fill].u_obj));
+        stm_var_init(&self->slots[i], items ? items[i] : parsed[ARG_fill].u_obj);
     }
     return MP_OBJ_FROM_PTR(self);
 }
 
 static mp_obj_t array_unary_op(mp_unary_op_t op, mp_obj_t self_in) {
     array_obj_t *self = MP_OBJ_TO_PTR(self_in);
-    return op == MP_UNARY_OP_LEN ? MP_OBJ_NEW_SMALL_INT(self->len) : MP_OBJ_NULL;
+    return op == MP_UNARY_OP_LEN    ? MP_OBJ_NEW_SMALL_INT(self->len)
+           : op == MP_UNARY_OP_HASH ? stm_identity_hash(self_in)
+                                    : MP_OBJ_NULL;
 }
 
 static mp_obj_t array_subscr(mp_obj_t self_in, mp_obj_t index, mp_obj_t value) {
@@ -59,36 +54,25 @@ static mp_obj_t array_subscr(mp_obj_t self_in, mp_obj_t index, mp_obj_t value) {
     if (value == MP_OBJ_SENTINEL) {
         return stm_load(&self->slots[position], self);
     }
+    stm_require_transaction();
     stm_store(&self->slots[position], self, value);
     return mp_const_none;
 }
 
-static mp_obj_t array_iternext(mp_obj_t iterator_in) {
-    array_iterator_t *iterator = MP_OBJ_TO_PTR(iterator_in);
-    array_obj_t *array = iterator->array;
-    if (iterator->next == array->len) {
-        return MP_OBJ_STOP_ITERATION;
-    }
-    return stm_load(&array->slots[iterator->next++], array);
-}
-
-static mp_obj_t array_getiter(mp_obj_t self_in, mp_obj_iter_buf_t *buffer) {
-    // Outside a transaction, only a copy gives one consistent state.
-    if (!stm_thread()->current) {
-        return mp_getiter(mp_call_function_1(MP_OBJ_FROM_PTR(&stm_copy_obj), self_in), buffer);
-    }
-    MP_STATIC_ASSERT(sizeof(array_iterator_t) <= sizeof(mp_obj_iter_buf_t));
-    array_iterator_t *iterator = (array_iterator_t *)buffer;
-    iterator->base.type = &mp_type_polymorph_iter;
-    iterator->iternext = array_iternext;
-    iterator->array = MP_OBJ_TO_PTR(self_in);
-    iterator->next = 0;
-    return MP_OBJ_FROM_PTR(iterator);
+mp_obj_t stm_array_item(mp_obj_t self_in, size_t index) {
+    array_obj_t *self = MP_OBJ_TO_PTR(self_in);
+    return index < self->len ? stm_load(&self->slots[index], self) : STM_EMPTY;
 }
 
 mp_obj_t stm_array_copy(mp_obj_t self_in) {
-    return mp_call_function_1(MP_OBJ_FROM_PTR(&mp_type_list), self_in);
+    array_obj_t *self = MP_OBJ_TO_PTR(self_in);
+    return stm_load_list(self->slots, self->len, self);
 }
+
+static const mp_rom_map_elem_t array_methods_table[] = {
+    {MP_ROM_QSTR(MP_QSTR_copy), MP_ROM_PTR(&stm_copy_obj)},
+};
+static MP_DEFINE_CONST_DICT(array_methods, array_methods_table);
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
@@ -97,6 +81,8 @@ MP_DEFINE_CONST_OBJ_TYPE(
     print, stm_print_copy,
     unary_op, array_unary_op,
     subscr, array_subscr,
-    iter, array_getiter
+    iter, stm_sequence_getiter,
+    attr, stm_sequence_attr,
+    locals_dict, &array_methods
     );
 // clang-format on

@@ -1,21 +1,5 @@
-// @atomic, atomically() and or_else().
-#include "atomic.h"
-
-void stm_check_body(mp_obj_t function) {
-    const mp_obj_type_t *type = mp_obj_get_type(function);
-    while (type == &mp_type_closure || type == &mp_type_bound_meth) {
-        function = ((stm_function_wrapper_t *)MP_OBJ_TO_PTR(function))->function;
-        type = mp_obj_get_type(function);
-    }
-    bool is_generator = type == &mp_type_gen_wrap;
-#if MICROPY_EMIT_NATIVE
-    is_generator |= type == &mp_type_native_gen_wrap;
-#endif
-    if (is_generator || !mp_obj_is_callable(function)) {
-        stm_raise(&mp_type_TypeError,
-                  "a transaction must be a plain function, not a generator or async def");
-    }
-}
+// @atomic and atomically().
+#include "frame.h"
 
 // MicroPython would put a closure's variables and arguments on the heap when they are over five.
 mp_obj_t stm_call_function(mp_obj_t function, size_t n_args, size_t n_kw, const mp_obj_t *args) {
@@ -38,8 +22,31 @@ static mp_obj_t atomic_make_new(const mp_obj_type_t *type, size_t n_args, size_t
     stm_check_body(args[0]);
     stm_atomic_obj_t *self = mp_obj_malloc(stm_atomic_obj_t, type);
     self->function = args[0];
-    stm_atomic_plan_frame(self);
+    stm_plan_frame(self);
     return MP_OBJ_FROM_PTR(self);
+}
+
+static mp_obj_t STM_IN_RAM(atomic_call)(mp_obj_t self_in, size_t n_args, size_t n_kw,
+                                        const mp_obj_t *args) {
+    stm_atomic_obj_t *self = MP_OBJ_TO_PTR(self_in);
+    if (STM_UNLIKELY(n_kw || n_args != self->n_args)) {
+        return stm_call(self->function, n_args, n_kw, args, stm_call_function);
+    }
+    stm_body_t body;
+    body.invoke = stm_invoke_planned;
+    body.self = self_in;
+    body.args = args;
+    body.state = mp_thread_get_state();
+    stm_thread_t *thread = stm_thread();
+    stm_tx_t *tx = stm_current_of(thread);
+    if (STM_UNLIKELY(tx)) {
+        stm_check_stack(body.state, self->frame_bytes);
+        return stm_run_nested(tx, &body);
+    }
+    stm_check_stack(body.state, self->frame_bytes + sizeof(stm_run_t));
+    stm_run_t *run = alloca(sizeof(*run)); // not a local, which nested calls would pay for too
+    stm_run_init(run, thread);
+    return stm_run(run, &body);
 }
 
 static void atomic_attr(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
@@ -52,7 +59,7 @@ static void atomic_attr(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
 MP_DEFINE_CONST_OBJ_TYPE(
     stm_type_atomic, MP_QSTR_atomic, MP_TYPE_FLAG_BINDS_SELF,
     make_new, atomic_make_new,
-    call, stm_atomic_call,
+    call, atomic_call,
     attr, atomic_attr
     );
 // clang-format on
@@ -63,21 +70,3 @@ static mp_obj_t atomically(size_t n_args, const mp_obj_t *args, mp_map_t *keywor
     return stm_call(args[0], n_args - 1, keywords->used, args + 1, stm_call_function);
 }
 MP_DEFINE_CONST_FUN_OBJ_KW(stm_atomically_obj, 1, atomically);
-
-static mp_obj_t or_else_body(mp_obj_t unused, size_t n_args, size_t n_kw, const mp_obj_t *args) {
-    for (size_t i = 0;;) {
-        mp_obj_t result = stm_call_nested(args[i], 0, 0, NULL, stm_call_function);
-        if (result || ++i == n_args) {
-            return result ? result : mp_const_none; // the status still says to retry
-        }
-        stm_set_retrying(stm_thread()->current, false);
-    }
-}
-
-static mp_obj_t or_else(size_t n_args, const mp_obj_t *args) {
-    for (size_t i = 0; i < n_args; i++) {
-        stm_check_body(args[i]);
-    }
-    return stm_call(MP_OBJ_NULL, n_args, 0, args, or_else_body);
-}
-MP_DEFINE_CONST_FUN_OBJ_VAR(stm_or_else_obj, 1, or_else);

@@ -1,52 +1,68 @@
 // after_commit().
-#include <string.h>
+#include "run.h"
 
-#include "module.h"
-
-static mp_obj_t after_commit(size_t n_args, const mp_obj_t *args) {
-    stm_run_t *run = stm_run_of(stm_require_transaction(
-        "after_commit() outside a transaction: call it in an @stm.atomic function"));
-    if (!mp_obj_is_callable(args[0])) {
-        stm_raise(&mp_type_TypeError, "pass after_commit() a function, then its arguments");
+static mp_obj_t after_commit(size_t n_args, const mp_obj_t *args, mp_map_t *keywords) {
+    stm_tx_t *tx = stm_current();
+    if (!tx) {
+        stm_raise(&stm_type_TransactionError,
+                  "after_commit() outside a transaction: call it in an @stm.atomic function");
     }
-    stm_deferred_t *call = m_new_obj_var(stm_deferred_t, items, mp_obj_t, n_args);
-    call->next = run->deferred;
-    call->n_items = n_args;
-    memcpy(call->items, args, n_args * sizeof(mp_obj_t));
-    run->deferred = call;
+    if (!stm_is_plain_function(args[0])) {
+        stm_raise(&mp_type_TypeError, "pass after_commit() a plain function, then its arguments: "
+                                      "a generator or async def would not run");
+    }
+    // The keywords follow the positional arguments in `args`.
+    size_t n_items = n_args + 2 * keywords->used;
+    stm_deferred_t *call = m_new_obj_var(stm_deferred_t, items, mp_obj_t, n_items);
+    call->next = stm_run_of(tx)->deferred;
+    call->n_args = n_args - 1;
+    call->n_kw = keywords->used;
+    for (size_t i = 0; i < n_items; i++) {
+        call->items[i] = args[i];
+        stm_keep((stm_word_t)args[i]);
+    }
+    stm_run_of(tx)->deferred = call;
     stm_keep((stm_word_t)call);
     stm_keep((stm_word_t)call->next);
     return mp_const_none;
 }
-MP_DEFINE_CONST_FUN_OBJ_VAR(stm_after_commit_obj, 1, after_commit);
+MP_DEFINE_CONST_FUN_OBJ_KW(stm_after_commit_obj, 1, after_commit);
 
-static void *call_and_catch(const stm_deferred_t *call) {
-    nlr_buf_t nlr;
-    if (nlr_push(&nlr)) {
-        return nlr.ret_val;
+static stm_deferred_t *reversed(stm_deferred_t *calls) {
+    stm_deferred_t *turned = NULL;
+    while (calls) {
+        stm_deferred_t *call = calls;
+        calls = call->next;
+        call->next = turned;
+        turned = call;
+        stm_keep((stm_word_t)call);
+        stm_keep((stm_word_t)calls);
     }
-    mp_call_function_n_kw(call->items[0], call->n_items - 1, 0, call->items + 1);
-    nlr_pop();
-    return NULL;
+    return turned;
+}
+
+// Ctrl-C outranks other ways to end, and they outrank errors.
+static int urgency(void *exception) {
+    mp_obj_t raised = MP_OBJ_FROM_PTR(exception);
+    return !mp_obj_exception_match(raised, MP_OBJ_FROM_PTR(&mp_type_Exception)) +
+           mp_obj_exception_match(raised, MP_OBJ_FROM_PTR(&mp_type_KeyboardInterrupt));
 }
 
 void stm_run_deferred(stm_deferred_t *newest_first) {
-    stm_deferred_t *oldest_first = NULL;
-    while (newest_first) {
-        stm_deferred_t *call = newest_first;
-        newest_first = call->next;
-        call->next = oldest_first;
-        oldest_first = call;
+    void *to_raise = NULL;
+    stm_postponement_t postponement;
+    stm_postpone_begin(&postponement, STM_POSTPONE_CANCEL);
+    for (stm_deferred_t *call = reversed(newest_first); call; call = call->next) {
         stm_keep((stm_word_t)call);
-        stm_keep((stm_word_t)newest_first);
+        stm_body_t body = stm_body(call->items[0], call->n_args, call->n_kw, call->items + 1,
+                                   mp_call_function_n_kw);
+        if (!stm_invoke_catching(&body) &&
+            (!to_raise || urgency(body.exception) > urgency(to_raise))) {
+            to_raise = body.exception;
+        }
     }
-    void *first_exception = NULL;
-    for (; oldest_first; oldest_first = oldest_first->next) {
-        stm_keep((stm_word_t)oldest_first);
-        void *exception = call_and_catch(oldest_first);
-        first_exception = first_exception ? first_exception : exception;
-    }
-    if (first_exception) {
-        nlr_jump(first_exception);
+    stm_postpone_end();
+    if (to_raise) {
+        nlr_jump(to_raise);
     }
 }

@@ -1,11 +1,10 @@
 // The module `_stm`. Users import the package `stm`, which adds what need not be fast.
 #include "module.h"
-#include "py/objstr.h"
 
 static const MP_DEFINE_STR_OBJ(strategy_obj, STM_STRATEGY_NAME);
 
 static mp_obj_t in_transaction(void) {
-    return mp_obj_new_bool(stm_thread()->current != NULL);
+    return mp_obj_new_bool(stm_current() != NULL);
 }
 static MP_DEFINE_CONST_FUN_OBJ_0(in_transaction_obj, in_transaction);
 
@@ -32,16 +31,13 @@ static mp_obj_t gc_pause(size_t n_args, const mp_obj_t *args) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(gc_pause_obj, 0, 1, gc_pause);
 
-static mp_obj_t has_free_core(void) {
-    return mp_obj_new_bool(stm_runtime_has_free_core());
+static mp_obj_t shake(size_t n_args, const mp_obj_t *args) {
+    if (n_args) {
+        stm_session.shake = mp_obj_is_true(args[0]);
+    }
+    return mp_obj_new_bool(stm_session.shake);
 }
-static MP_DEFINE_CONST_FUN_OBJ_0(has_free_core_obj, has_free_core);
-
-static mp_obj_t thread_is_ending(void) {
-    stm_runtime_thread_is_ending();
-    return mp_const_none;
-}
-static MP_DEFINE_CONST_FUN_OBJ_0(thread_is_ending_obj, thread_is_ending);
+static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(shake_obj, 0, 1, shake);
 
 static const mp_rom_map_elem_t module_globals_table[] = {
     {MP_ROM_QSTR(MP_QSTR___name__), MP_ROM_QSTR(MP_QSTR__stm)},
@@ -49,6 +45,8 @@ static const mp_rom_map_elem_t module_globals_table[] = {
     {MP_ROM_QSTR(MP_QSTR_Array), MP_ROM_PTR(&stm_type_Array)},
     {MP_ROM_QSTR(MP_QSTR_Cancelled), MP_ROM_PTR(&stm_type_Cancelled)},
     {MP_ROM_QSTR(MP_QSTR_Closed), MP_ROM_PTR(&stm_type_Closed)},
+    {MP_ROM_QSTR(MP_QSTR_Dict), MP_ROM_PTR(&stm_type_Dict)},
+    {MP_ROM_QSTR(MP_QSTR_List), MP_ROM_PTR(&stm_type_List)},
     {MP_ROM_QSTR(MP_QSTR_Queue), MP_ROM_PTR(&stm_type_Queue)},
     {MP_ROM_QSTR(MP_QSTR_Record), MP_ROM_PTR(&stm_type_Record)},
     {MP_ROM_QSTR(MP_QSTR_Timeout), MP_ROM_PTR(&stm_type_Timeout)},
@@ -61,15 +59,15 @@ static const mp_rom_map_elem_t module_globals_table[] = {
     {MP_ROM_QSTR(MP_QSTR_in_transaction), MP_ROM_PTR(&in_transaction_obj)},
     {MP_ROM_QSTR(MP_QSTR_or_else), MP_ROM_PTR(&stm_or_else_obj)},
     {MP_ROM_QSTR(MP_QSTR_retry), MP_ROM_PTR(&stm_retry_obj)},
+    {MP_ROM_QSTR(MP_QSTR_shake), MP_ROM_PTR(&shake_obj)},
+    {MP_ROM_QSTR(MP_QSTR_shared), MP_ROM_PTR(&stm_shared_obj)},
+    {MP_ROM_QSTR(MP_QSTR_snapshot), MP_ROM_PTR(&stm_snapshot_obj)},
+    {MP_ROM_QSTR(MP_QSTR_wait_until), MP_ROM_PTR(&stm_wait_until_obj)},
 
-    // For the shim alone.
+    // For the shim and the tests alone.
     {MP_ROM_QSTR(MP_QSTR_Waiter), MP_ROM_PTR(&stm_type_Waiter)},
-    {MP_ROM_QSTR(MP_QSTR_copy), MP_ROM_PTR(&stm_copy_obj)},
     {MP_ROM_QSTR(MP_QSTR_counters), MP_ROM_PTR(&counters_obj)},
-    {MP_ROM_QSTR(MP_QSTR_has_free_core), MP_ROM_PTR(&has_free_core_obj)},
-    {MP_ROM_QSTR(MP_QSTR_reserve_globals), MP_ROM_PTR(&stm_reserve_globals_obj)},
-    {MP_ROM_QSTR(MP_QSTR_thread_is_ending), MP_ROM_PTR(&thread_is_ending_obj)},
-    {MP_ROM_QSTR(MP_QSTR_with_caller_globals), MP_ROM_PTR(&stm_with_caller_globals_obj)},
+    {MP_ROM_QSTR(MP_QSTR_longest_chain), MP_ROM_PTR(&stm_longest_chain_obj)},
 };
 static MP_DEFINE_CONST_DICT(module_globals, module_globals_table);
 

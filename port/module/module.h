@@ -2,87 +2,130 @@
 #ifndef STM_MODULE_H
 #define STM_MODULE_H
 
-#include "../engine/fast_path.h"
+#include "../engine/barrier.h"
+#include "../engine/strategy.h"
 #include "../runtime/runtime.h"
+#include "errors.h"
 
-// A call that after_commit() has put off.
-typedef struct _stm_deferred_t {
-    struct _stm_deferred_t *next;
-    size_t n_items;
-    mp_obj_t items[]; // the function, then its arguments
-} stm_deferred_t;
-
-// One call of an outermost transaction, over all its attempts. It lives on the C stack.
-typedef struct _stm_run_t {
-    stm_deferred_t *deferred; // newest first
-    mp_uint_t timeout_ms;     // the shortest that a retry() of this attempt asked for
-    uint64_t *waiting_since;  // NULL until the first wait
-    stm_tx_t tx;
-} stm_run_t;
+// What a slot of a container holds when it holds no item.
+#define STM_EMPTY MP_OBJ_SENTINEL
 
 extern const mp_obj_type_t stm_type_Array;
 extern const mp_obj_type_t stm_type_atomic;
-extern const mp_obj_type_t stm_type_Cancelled;
-extern const mp_obj_type_t stm_type_Closed;
+extern const mp_obj_type_t stm_type_Dict;
+extern const mp_obj_type_t stm_type_List;
 extern const mp_obj_type_t stm_type_Queue;
 extern const mp_obj_type_t stm_type_Record;
-extern const mp_obj_type_t stm_type_Timeout;
-extern const mp_obj_type_t stm_type_TransactionError;
 extern const mp_obj_type_t stm_type_TVar;
 extern const mp_obj_type_t stm_type_Waiter;
 
-MP_DECLARE_CONST_FUN_OBJ_VAR(stm_after_commit_obj);
+MP_DECLARE_CONST_FUN_OBJ_KW(stm_after_commit_obj);
 MP_DECLARE_CONST_FUN_OBJ_KW(stm_atomically_obj);
+MP_DECLARE_CONST_FUN_OBJ_1(stm_copy_obj);
+MP_DECLARE_CONST_FUN_OBJ_1(stm_longest_chain_obj);
 MP_DECLARE_CONST_FUN_OBJ_VAR(stm_or_else_obj);
-MP_DECLARE_CONST_FUN_OBJ_1(stm_reserve_globals_obj);
 MP_DECLARE_CONST_FUN_OBJ_KW(stm_retry_obj);
-MP_DECLARE_CONST_FUN_OBJ_1(stm_with_caller_globals_obj);
-
-// errors.c. The messages survive a locked heap.
-STM_NORETURN void stm_raise(const mp_obj_type_t *type, const char *message);
-STM_NORETURN void stm_raise_timeout(void);
-STM_NORETURN void stm_raise_restart(void);
-stm_tx_t *stm_require_transaction(const char *message);
-size_t stm_parse_size(mp_obj_t size, mp_int_t least);
+MP_DECLARE_CONST_FUN_OBJ_1(stm_shared_obj);
+MP_DECLARE_CONST_FUN_OBJ_VAR(stm_snapshot_obj);
+MP_DECLARE_CONST_FUN_OBJ_KW(stm_wait_until_obj);
 
 // run.c. Runs `body` as a transaction, nested if there is one already.
 mp_obj_t stm_call(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args,
                   mp_call_fun_t body);
-// Returns MP_OBJ_NULL if the body retried, leaving the transaction in that state.
-mp_obj_t stm_call_nested(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args,
-                         mp_call_fun_t body);
-// Makes attempts until one commits, or returns MP_OBJ_NULL when one retries.
-mp_obj_t stm_run_until_retry(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args,
-                             mp_call_fun_t body, stm_run_t *run);
-void stm_wait_turn(void);
 
-// access.c
-mp_obj_t stm_load(stm_var_t *var, void *owner);
-void stm_store(stm_var_t *var, void *owner, mp_obj_t value);
+// The same for a body that leaves nothing to undo if it raises, and so needs no nesting.
+STM_INLINE mp_obj_t stm_join(mp_obj_t self, size_t n_args, const mp_obj_t *args,
+                             mp_call_fun_t body) {
+    return stm_current() ? body(self, n_args, 0, args) : stm_call(self, n_args, 0, args, body);
+}
+
+// variables.c. `owner` is the start of the heap block that holds `var`. Only stm_load() works
+// outside a transaction.
+mp_obj_t stm_load(stm_var_t *var, const void *owner);
+void stm_store(stm_var_t *var, const void *owner, mp_obj_t value);
+void stm_load_all(stm_var_t *vars, size_t count, const void *owner, mp_obj_t *out);
+mp_obj_t stm_load_list(stm_var_t *vars, size_t count, const void *owner);
+// Makes all the changes, or if it raises, none.
+void stm_store_all(const stm_change_t *changes, size_t count);
+// Runs some tidying of a container that a transaction can do without if memory is short.
+void stm_if_memory_allows(void (*tidy)(void *), void *container);
+// For an assignment to something that has no method to offer instead.
+void stm_require_transaction(void);
+// Returns when the call that failed is worth making again.
+void stm_clear_obstacle(stm_tx_t *tx, stm_stall_t *stall);
+
+// For a variable that no transaction can reach yet.
+STM_INLINE void stm_var_init(stm_var_t *var, mp_obj_t value) {
+    var->value = (stm_word_t)value;
+    stm_keep((stm_word_t)value);
+}
+
+STM_INLINE stm_change_t stm_change(stm_var_t *var, const void *owner, mp_obj_t old,
+                                   mp_obj_t value) {
+    stm_change_t change;
+    change.write.var = var;
+    change.write.owner = (stm_word_t)owner;
+    change.write.value = (stm_word_t)value;
+    change.expected = (stm_word_t)old;
+    return change;
+}
+
+// arguments.c
+bool stm_is_plain_function(mp_obj_t function);
+void stm_check_body(mp_obj_t function);
+// An iterator could not be read again after a restart, so this reads it into a list.
+mp_obj_t stm_repeatable(mp_obj_t iterable);
+size_t stm_parse_size(mp_obj_t size, mp_int_t least);
+mp_uint_t stm_parse_timeout(mp_obj_t timeout_ms);
+// Parses the one optional argument that follows `n_fixed` others.
+mp_obj_t stm_optional(qstr name, size_t n_fixed, size_t n_args, const mp_obj_t *args,
+                      mp_map_t *keywords);
 
 // atomic.c
-void stm_check_body(mp_obj_t function);
 mp_obj_t stm_call_function(mp_obj_t function, size_t n_args, size_t n_kw, const mp_obj_t *args);
 
-// deferred.c
-void stm_run_deferred(stm_deferred_t *newest_first);
-
 // retry.c
-mp_uint_t stm_parse_timeout(mp_obj_t timeout_ms);
-STM_NORETURN void stm_retry(mp_uint_t timeout_ms);
-mp_uint_t stm_time_left_ms(uint64_t waiting_since, mp_uint_t timeout_ms);
-void stm_check_can_wake(const stm_run_t *run);
-void stm_sleep_until_changed(const stm_run_t *run);
+STM_NORETURN void stm_retry(mp_uint_t timeout_ms, stm_awaited_t awaited);
 
-// Plain copies, for use in a transaction.
+// Plain copies, for use in a transaction. The last gives MP_OBJ_NULL for any other object.
 mp_obj_t stm_array_copy(mp_obj_t self);
+mp_obj_t stm_dict_copy(mp_obj_t self);
+mp_obj_t stm_list_copy(mp_obj_t self);
 mp_obj_t stm_queue_copy(mp_obj_t self);
 mp_obj_t stm_record_copy(mp_obj_t self);
 mp_obj_t stm_tvar_copy(mp_obj_t self);
+mp_obj_t stm_shared_copy(mp_obj_t self);
 
 // copy.c
-MP_DECLARE_CONST_FUN_OBJ_1(stm_copy_obj);
+mp_obj_t stm_copy(mp_obj_t thing);
 void stm_print_copy(const mp_print_t *print, mp_obj_t self, mp_print_kind_t kind);
+
+// sequence.c, for Array and List. An item function gives STM_EMPTY past the end.
+mp_obj_t stm_array_item(mp_obj_t self, size_t index);
+mp_obj_t stm_list_item(mp_obj_t self, size_t index);
+mp_obj_t stm_sequence_getiter(mp_obj_t self, mp_obj_iter_buf_t *buffer);
+// `copy` is a list that nobody else has.
+mp_obj_t stm_iterate_copy(mp_obj_t copy, mp_obj_iter_buf_t *buffer);
+void stm_sequence_attr(mp_obj_t self, qstr attr, mp_obj_t *dest);
+
+// tvar.c. Counts a lost attempt against `owner`, if that is a TVar.
+void stm_blame(stm_word_t owner);
+
+// classes.c. A type with this flag cannot be a base class.
+#define STM_TYPE_FLAG_FINAL (0x8000)
+STM_NORETURN void stm_refuse_subclass(const mp_obj_type_t *type);
+#define STM_SLOT(type, name) ((type)->slots[(type)->slot_index_##name - 1])
+// Makes json.dumps() give the contents of a class's objects, and not their repr().
+void stm_dump_as_copy(mp_obj_type_t *class);
+// Gives what a module of lib/stm calls `name`.
+mp_obj_t stm_from_shim(const char *module, qstr name);
+
+// shared.c
+bool stm_is_shared_class(const mp_obj_type_t *type);
+
+STM_INLINE mp_obj_t stm_identity_hash(mp_obj_t self) {
+    return MP_OBJ_NEW_SMALL_INT((mp_uint_t)self);
+}
 
 // A subclass can still be made with type(), and its methods then get the wrapper as `self`.
 STM_INLINE void *stm_native_self(mp_obj_t self, const mp_obj_type_t *type) {
@@ -90,10 +133,6 @@ STM_INLINE void *stm_native_self(mp_obj_t self, const mp_obj_type_t *type) {
         stm_refuse_subclass(type);
     }
     return MP_OBJ_TO_PTR(self);
-}
-
-STM_INLINE stm_run_t *stm_run_of(stm_tx_t *tx) {
-    return (stm_run_t *)((char *)tx - offsetof(stm_run_t, tx));
 }
 
 #endif // STM_MODULE_H

@@ -20,7 +20,7 @@ static mp_obj_t record_make_new(const mp_obj_type_t *type, size_t n_args, size_t
     self->n_fields = n_kw;
     for (size_t i = 0; i < n_kw; i++) {
         self->fields[i].name = mp_obj_str_get_qstr(args[2 * i]);
-        stm_var_init(&self->fields[i].var, (stm_word_t)args[2 * i + 1]);
+        stm_var_init(&self->fields[i].var, args[2 * i + 1]);
     }
     return MP_OBJ_FROM_PTR(self);
 }
@@ -34,6 +34,7 @@ static void record_attr(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
         if (dest[0] == MP_OBJ_NULL) {
             dest[0] = stm_load(&field->var, self);
         } else if (dest[1] != MP_OBJ_NULL) {
+            stm_require_transaction();
             stm_store(&field->var, self, dest[1]);
             dest[0] = MP_OBJ_NULL;
         }

@@ -4,44 +4,97 @@
 typedef struct _tvar_obj_t {
     mp_obj_base_t base;
     stm_var_t var;
+    uint16_t conflicts;
+    bool is_key; // dicts and sets compare their keys with anything
 } tvar_obj_t;
 
 static mp_obj_t tvar_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
                               const mp_obj_t *args) {
-    MP_STATIC_ASSERT(sizeof(tvar_obj_t) == MICROPY_BYTES_PER_GC_BLOCK);
+    MP_STATIC_ASSERT(sizeof(tvar_obj_t) <= MICROPY_BYTES_PER_GC_BLOCK);
     static const mp_arg_t allowed[] = {{MP_QSTR_value, MP_ARG_OBJ, {.u_rom_obj = MP_ROM_NONE}}};
     mp_arg_val_t value;
     mp_arg_parse_all_kw_array(n_args, n_kw, args, 1, allowed, &value);
     tvar_obj_t *self = mp_obj_malloc(tvar_obj_t, type);
-    stm_var_init(&self->var, (stm_word_t)value.u_obj);
+    self->conflicts = 0;
+    self->is_key = false;
+    stm_var_init(&self->var, value.u_obj);
     return MP_OBJ_FROM_PTR(self);
 }
 
 static const mp_obj_fun_builtin_fixed_t tvar_add_obj;
 
+static MP_NOINLINE STM_NORETURN void refuse_assignment(void) {
+    stm_refuse_assignment(", or use set(), add() or update()");
+}
+
+static MP_NOINLINE void load_other_attr(tvar_obj_t *self, qstr attr, mp_obj_t *dest) {
+    if (attr == MP_QSTR_add) {
+        dest[0] = MP_OBJ_FROM_PTR(&tvar_add_obj);
+        dest[1] = MP_OBJ_FROM_PTR(self);
+    } else if (attr == MP_QSTR_conflicts) {
+        dest[0] = MP_OBJ_NEW_SMALL_INT(STM_LOAD(self->conflicts));
+    } else {
+        dest[1] = MP_OBJ_SENTINEL; // go on to the methods
+    }
+}
+
 static void STM_IN_RAM(tvar_attr)(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
     tvar_obj_t *self = MP_OBJ_TO_PTR(self_in);
-    if (attr == MP_QSTR_value) {
-        stm_tx_t *tx = stm_thread()->current;
+    if (attr != MP_QSTR_value) {
         if (dest[0] == MP_OBJ_NULL) {
-            stm_word_t value = tx ? stm_try_read(tx, &self->var, (stm_word_t)self) : 0;
-            dest[0] = value ? (mp_obj_t)value : stm_load(&self->var, self);
-        } else if (dest[1] != MP_OBJ_NULL) {
-            dest[0] = MP_OBJ_NULL;
-            if (!tx || !stm_try_write(tx, &self->var, (stm_word_t)self, (stm_word_t)dest[1])) {
-                stm_store(&self->var, self, dest[1]);
-            }
+            load_other_attr(self, attr, dest);
         }
-    } else if (dest[0] == MP_OBJ_NULL) {
-        if (attr == MP_QSTR_add) {
-            dest[0] = MP_OBJ_FROM_PTR(&tvar_add_obj);
-            dest[1] = self_in;
-        } else if (attr == MP_QSTR_conflicts) {
-            dest[0] = MP_OBJ_NEW_SMALL_INT(STM_LOAD(self->var.conflicts));
-        } else {
-            dest[1] = MP_OBJ_SENTINEL; // go on to the methods
+        return;
+    }
+    stm_tx_t *tx = stm_current();
+    if (dest[0] == MP_OBJ_NULL) {
+        stm_word_t value = tx ? stm_read(tx, &self->var, (stm_word_t)self) : 0;
+        dest[0] = value ? (mp_obj_t)value : stm_load(&self->var, self);
+    } else if (dest[1] != MP_OBJ_NULL) {
+        if (!tx) {
+            refuse_assignment();
+        }
+        dest[0] = MP_OBJ_NULL;
+        if (!stm_write(tx, &self->var, (stm_word_t)self, (stm_word_t)dest[1])) {
+            stm_store(&self->var, self, dest[1]);
         }
     }
+}
+
+void stm_blame(stm_word_t owner) {
+    tvar_obj_t *self = (tvar_obj_t *)owner;
+    if (self && self->base.type == &stm_type_TVar) {
+        stm_count(&self->conflicts);
+    }
+}
+
+static void warn_of_bare_tvar(void) {
+    if (!stm_session.has_warned_of_bare_tvar) {
+        stm_session.has_warned_of_bare_tvar = true;
+        mp_print_str(MICROPY_ERROR_PRINTER,
+                     "stm warning: this tests the TVar itself, which is always true and equals "
+                     "nothing else. Did you mean its .value?\n");
+    }
+}
+
+static mp_obj_t tvar_unary_op(mp_unary_op_t op, mp_obj_t self) {
+    if (op == MP_UNARY_OP_HASH) {
+        STM_STORE(((tvar_obj_t *)MP_OBJ_TO_PTR(self))->is_key, true);
+        return stm_identity_hash(self);
+    }
+    if (op == MP_UNARY_OP_BOOL) {
+        warn_of_bare_tvar();
+    }
+    return MP_OBJ_NULL;
+}
+
+static mp_obj_t tvar_binary_op(mp_binary_op_t op, mp_obj_t self, mp_obj_t other) {
+    if (op == MP_BINARY_OP_EQUAL && other != mp_const_none &&
+        !mp_obj_is_exact_type(other, &stm_type_TVar) &&
+        !STM_LOAD(((tvar_obj_t *)MP_OBJ_TO_PTR(self))->is_key)) {
+        warn_of_bare_tvar();
+    }
+    return MP_OBJ_NULL;
 }
 
 static mp_obj_t load(mp_obj_t self_in) {
@@ -59,10 +112,9 @@ mp_obj_t stm_tvar_copy(mp_obj_t self) {
     return load(self);
 }
 
-// For a body whose last act is its only write: there is nothing that a scope could undo.
 static mp_obj_t join(mp_obj_t self, const mp_obj_t *args, mp_call_fun_t body) {
     stm_native_self(self, &stm_type_TVar);
-    return stm_thread()->current ? body(self, 0, 0, args) : stm_call(self, 0, 0, args, body);
+    return stm_join(self, 0, args, body);
 }
 
 static mp_obj_t set_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
@@ -94,11 +146,11 @@ static mp_obj_t add_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj
 static mp_obj_t tvar_add(mp_obj_t self, mp_obj_t amount) {
     stm_var_t *var = &((tvar_obj_t *)stm_native_self(self, &stm_type_TVar))->var;
     mp_obj_t old = (mp_obj_t)STM_LOAD(var->value);
-    if (!stm_thread()->current && mp_obj_is_small_int(old) && mp_obj_is_small_int(amount)) {
+    if (!stm_current() && mp_obj_is_small_int(old) && mp_obj_is_small_int(amount)) {
         mp_int_t sum = MP_OBJ_SMALL_INT_VALUE(old) + MP_OBJ_SMALL_INT_VALUE(amount);
-        stm_change_t change = {var, (stm_word_t)old, (stm_word_t)MP_OBJ_NEW_SMALL_INT(sum)};
+        stm_change_t change = stm_change(var, MP_OBJ_TO_PTR(self), old, MP_OBJ_NEW_SMALL_INT(sum));
         if (MP_SMALL_INT_FITS(sum) && stm_try_replace(&change, &change + 1)) {
-            return (mp_obj_t)change.value;
+            return (mp_obj_t)change.write.value;
         }
     }
     return join(self, &amount, add_body);
@@ -142,9 +194,11 @@ static MP_DEFINE_CONST_DICT(tvar_methods, tvar_methods_table);
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_TVar, MP_QSTR_TVar, STM_TYPE_FLAG_FINAL,
+    stm_type_TVar, MP_QSTR_TVar, MP_TYPE_FLAG_EQ_CHECKS_OTHER_TYPE | STM_TYPE_FLAG_FINAL,
     make_new, tvar_make_new,
     print, stm_print_copy,
+    unary_op, tvar_unary_op,
+    binary_op, tvar_binary_op,
     attr, tvar_attr,
     locals_dict, &tvar_methods
     );

@@ -9,9 +9,11 @@
 //   stm_thread_t *stm_thread(void)
 //   void stm_wake_all(void)       Ends the sleep of every thread, or its next one.
 //   bool stm_take_wakeup(void)    Whether stm_wake_all() ran since this thread last asked.
+//   void stm_ring(int bell)       Tells one waiter's event loop, where the last does not reach it.
 //   void stm_relax(void)          A short pause between two looks at a busy variable.
 //   uint64_t stm_clock_us(void)
 //   uintptr_t stm_interrupt_level(void)  Differs between a handler and what it interrupted.
+//   unsigned stm_exception_number(void)  The same where it costs nothing to ask, or else 0.
 //   STM_IN_RAM(name)              For functions that run under the lock, or are hot.
 //   STM_PATIENCE                  How many pauses one thread gives another before it goes ahead.
 #ifndef STM_PLATFORM_H
@@ -37,10 +39,13 @@
 
 __attribute__((noreturn)) void stm_assertion_failed(const char *function, int line);
 
+#define STM_NO_BELL (-1)
+
 typedef struct _stm_thread_t {
-    struct _stm_tx_t *current; // NULL also while a handler has interrupted a transaction
-    uint16_t handler_depth;
-    uint8_t postponed; // what the runtime keeps from interrupting this thread
+    struct _stm_tx_t *current; // see stm_current()
+    uint16_t handler_depth;    // of handlers that have no exception number
+    uint8_t n_open;            // transactions of the C interface
+    uint8_t postponed;         // what the runtime keeps from interrupting this thread
 } stm_thread_t;
 
 #if defined(STM_PLATFORM_HEADER)

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "platform.h"
 
@@ -81,6 +82,14 @@ void stm_wake_all(void) {
     STM_STORE(wakeups, wakeups + 1);
     pthread_cond_broadcast(&sleep_ended);
     pthread_mutex_unlock(&sleep_mutex);
+}
+
+// A bell is an eventfd. A write fails only if it is ringing already.
+void stm_ring(int bell) {
+    const uint64_t once = 1;
+    if (bell != STM_NO_BELL) {
+        (void)!write(bell, &once, sizeof(once));
+    }
 }
 
 bool stm_take_wakeup(void) {

@@ -19,12 +19,17 @@ void stm_unlock(stm_irq_t irq);
 uintptr_t stm_interrupt_level(void);
 void stm_fence(void);
 void stm_wake_all(void);
+void stm_ring(int bell);
 bool stm_take_wakeup(void);
 void stm_relax(void);
 uint64_t stm_clock_us(void);
 
 // Returns after stm_wake_all(), or after about that long.
 void stm_sleep(uint32_t milliseconds);
+
+STM_INLINE unsigned stm_exception_number(void) {
+    return 0;
+}
 
 STM_INLINE bool stm_was_masked(stm_irq_t irq) {
     (void)irq;

@@ -58,8 +58,12 @@ STM_INLINE void stm_unlock_inline(stm_irq_t irq) {
     spin_unlock(spin_lock_instance(STM_SPINLOCK), irq);
 }
 
-STM_INLINE uintptr_t stm_interrupt_level(void) {
+STM_INLINE unsigned stm_exception_number(void) {
     return __get_current_exception();
+}
+
+STM_INLINE uintptr_t stm_interrupt_level(void) {
+    return stm_exception_number();
 }
 
 STM_INLINE bool stm_was_masked(stm_irq_t irq) {
@@ -78,6 +82,10 @@ STM_INLINE void stm_wake_all(void) {
     stm_core_woken[0] = stm_core_woken[1] = true;
     __dsb();
     __sev();
+}
+
+STM_INLINE void stm_ring(int bell) {
+    (void)bell;
 }
 
 STM_INLINE bool stm_take_wakeup(void) {

@@ -1,6 +1,6 @@
-// Soft callbacks run in the middle of any body, on its thread's state. The linker sends every
-// way into the scheduler through here, so that they get transactions of their own. Hard handlers
-// and finalisers come through rp2/hard_handlers.c and collector.c.
+// Soft callbacks run in the middle of any body, on its thread's state. Whatever runs inside the
+// scheduler is a handler, and gets transactions of its own. So is whatever runs inside the USB
+// stack (rp2/usb_callbacks.c) or the sweep (collector.c), or has an exception number.
 #include "py/mphal.h"
 #include "runtime.h"
 
@@ -11,12 +11,12 @@ void __real_mp_event_handle_nowait(void);
 static void restore_interrupted(void *handler) {
     stm_thread_t *thread = stm_thread();
     STM_STORE(thread->current, ((stm_handler_t *)handler)->interrupted);
-    thread->handler_depth--;
+    STM_STORE(thread->handler_depth, (uint16_t)(thread->handler_depth - 1));
 }
 
 void stm_handler_enter(stm_handler_t *handler) {
     stm_thread_t *thread = stm_thread();
-    thread->handler_depth++;
+    STM_STORE(thread->handler_depth, (uint16_t)(thread->handler_depth + 1));
     handler->interrupted = thread->current;
     STM_STORE(thread->current, NULL);
     nlr_push_jump_callback(&handler->on_exception, restore_interrupted);
@@ -26,37 +26,45 @@ void stm_handler_enter(stm_handler_t *handler) {
 static unsigned postponed_here(void) {
     const stm_thread_t *thread = stm_thread();
     bool in_handler = thread->handler_depth || stm_runtime_is_masked();
-    return thread->postponed |
+    return thread->postponed | (stm_callbacks_are_put_off() ? STM_POSTPONE_CALLBACKS : 0) |
            (in_handler && !mp_thread_is_main_thread() ? STM_POSTPONE_CANCEL : 0);
-}
-
-void __wrap_mp_handle_pending(stm_pending_behaviour_t behaviour) {
-    unsigned postponed = behaviour == STM_PENDING_RAISES ? postponed_here() : 0;
-    stm_handler_t handler;
-    stm_handler_enter(&handler);
-    if (postponed) {
-        stm_serve_the_rest(postponed);
-    } else {
-        __real_mp_handle_pending(behaviour);
-    }
-    stm_handler_leave();
 }
 
 void __wrap_mp_event_handle_nowait(void) {
     unsigned postponed = postponed_here();
+    stm_tx_t *tx = stm_current();
+    void *exception = NULL;
     stm_handler_t handler;
     stm_handler_enter(&handler);
-    if (postponed) {
-        stm_serve_the_rest(postponed);
+    if (postponed || tx) {
+        exception = stm_serve_the_rest(postponed);
     } else {
         __real_mp_event_handle_nowait();
     }
+    stm_handler_leave();
+    if (exception) {
+        // A restart in a `finally` block would take its place, so the attempt remembers it.
+        if (tx) {
+            tx->interruption = exception;
+        }
+        nlr_jump(exception);
+    }
+}
+
+void __wrap_mp_handle_pending(stm_pending_behaviour_t behaviour) {
+    if (behaviour == STM_PENDING_RAISES) {
+        __wrap_mp_event_handle_nowait();
+        return;
+    }
+    stm_handler_t handler;
+    stm_handler_enter(&handler);
+    __real_mp_handle_pending(behaviour);
     stm_handler_leave();
 }
 
 // A callback that sleeps uses up the core's event flag, so a wake-up is also kept as a flag of
 // ours. Callers of mp_event_wait_*() expect early returns.
-static bool serve_events_and_may_sleep(void) {
+bool stm_serve_events_and_may_sleep(void) {
     __wrap_mp_event_handle_nowait();
     if (stm_thread()->handler_depth) {
         return true;
@@ -71,13 +79,13 @@ static bool serve_events_and_may_sleep(void) {
 }
 
 void __wrap_mp_event_wait_indefinite(void) {
-    if (serve_events_and_may_sleep()) {
+    if (stm_serve_events_and_may_sleep()) {
         MICROPY_INTERNAL_WFE(-1);
     }
 }
 
 void __wrap_mp_event_wait_ms(mp_uint_t timeout_ms) {
-    if (serve_events_and_may_sleep()) {
+    if (stm_serve_events_and_may_sleep()) {
         MICROPY_INTERNAL_WFE(timeout_ms);
     }
 }

@@ -2,7 +2,29 @@
 #include "py/mphal.h"
 #include "runtime.h"
 
+// The body may be waiting for a callback.
+#define LONGEST_PUT_OFF_MS (100)
+
 void __real_mp_event_handle_nowait(void);
+
+void stm_put_off_callbacks(const void *asker) {
+    STM_STORE(stm_session.starving_since_ms, mp_hal_ticks_ms());
+    STM_STORE(stm_session.starving, asker);
+}
+
+void stm_let_callbacks_run(const void *asker) {
+    if (STM_LOAD(stm_session.starving) == asker) {
+        STM_STORE(stm_session.starving, NULL);
+    }
+}
+
+bool stm_callbacks_are_put_off(void) {
+    if (!STM_LOAD(stm_session.starving)) {
+        return false;
+    }
+    mp_uint_t since_ms = STM_LOAD(stm_session.starving_since_ms);
+    return mp_hal_ticks_ms() - since_ms < LONGEST_PUT_OFF_MS;
+}
 
 static void restore_outer(void *postponement) {
     stm_thread()->postponed = ((stm_postponement_t *)postponement)->outer;
@@ -64,7 +86,7 @@ static bool must_wait(void *exception, unsigned postponed) {
 }
 
 // An exception can arrive at any moment, so it is caught and put back, not looked for first.
-void stm_serve_the_rest(unsigned postponed) {
+void *stm_serve_the_rest(unsigned postponed) {
     void *volatile held = NULL;
     void *volatile raised = NULL;
     nlr_buf_t nlr;
@@ -79,7 +101,5 @@ void stm_serve_the_rest(unsigned postponed) {
     if (held) {
         swap_pending_exception(MP_OBJ_NULL, MP_OBJ_FROM_PTR(held));
     }
-    if (raised) {
-        nlr_jump(raised);
-    }
+    return raised;
 }

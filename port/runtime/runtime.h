@@ -8,12 +8,32 @@
 
 #define STM_FOREVER ((mp_uint_t) - 1)
 
-// subclassing.c. A type with this flag cannot be a base class.
-#define STM_TYPE_FLAG_FINAL (0x8000)
-STM_NORETURN void stm_refuse_subclass(const mp_obj_type_t *type);
+// objects.c. Outside a transaction, this type's length says nothing of a later iteration.
+#define STM_TYPE_FLAG_LENGTH_CHANGES (0x4000)
+// The module defines these two. The first may refuse or replace the bases, and then calls `build`.
+mp_obj_t stm_build_class(mp_obj_t build, size_t n_args, size_t n_kw, const mp_obj_t *args);
+// Takes object.__setattr__() over, if it returns true.
+bool stm_set_shared_field(mp_obj_t instance, qstr name, mp_obj_t value);
 
-// Serves callbacks and Ctrl-C, then sleeps until stm_wake_all(). It may return early.
+// What a soft reset clears.
+typedef struct _stm_session_t {
+    bool shake;
+    bool has_warned_of_starving;
+    bool has_warned_of_bare_tvar;
+    const void *starving; // who has asked soft callbacks to wait, if anyone
+    mp_uint_t starving_since_ms;
+} stm_session_t;
+
+extern stm_session_t stm_session;
+
+// Serves callbacks and Ctrl-C, then sleeps until stm_wake_all(). It may return early, and may leave
+// an alarm set, so that waking is quick: call stm_runtime_stop_alarm() when there is time.
 void stm_runtime_sleep(mp_uint_t timeout_ms);
+void stm_runtime_stop_alarm(void);
+// Something for stm_ring() that an event loop can poll, or STM_NO_BELL where it needs none.
+int stm_runtime_open_bell(void);
+void stm_runtime_silence_bell(int bell);
+void stm_runtime_close_bell(int bell);
 // Tells the next thread to wait for this one's core, which is about to be free.
 void stm_runtime_thread_is_ending(void);
 bool stm_runtime_has_free_core(void);
@@ -25,13 +45,20 @@ bool *stm_runtime_pause_setting(void);
 void stm_runtime_pause_others(void);
 void stm_runtime_resume_others(void);
 
-// handlers.c. Between these two, code is a handler: it starts with no transaction.
+// handlers.c. Between these two, code is a handler: it starts with no transaction. Code that has an
+// exception number of its own needs neither.
 typedef struct _stm_handler_t {
     nlr_jump_callback_node_t on_exception;
     stm_tx_t *interrupted;
 } stm_handler_t;
 
 void stm_handler_enter(stm_handler_t *handler);
+bool stm_serve_events_and_may_sleep(void);
+
+// The scheduler is locked while any soft callback, hard handler or finaliser runs, on any thread.
+STM_INLINE bool stm_a_handler_is_running(void) {
+    return STM_LOAD(MP_STATE_VM(sched_state)) <= MP_SCHED_LOCKED;
+}
 
 STM_INLINE void stm_handler_leave(void) {
     nlr_pop_jump_callback(true);
@@ -55,8 +82,13 @@ STM_INLINE void stm_postpone_end(void) {
     nlr_pop_jump_callback(true);
 }
 
-// Stands in for mp_handle_pending() while anything is postponed.
-void stm_serve_the_rest(unsigned postponed);
+// Any thread can make soft callbacks wait, for a while at most, so that a long body can commit.
+void stm_put_off_callbacks(const void *asker);
+void stm_let_callbacks_run(const void *asker);
+bool stm_callbacks_are_put_off(void);
+
+// Stands in for mp_handle_pending(). Returns the exception to raise, if there is one.
+void *stm_serve_the_rest(unsigned postponed);
 
 STM_INLINE void stm_gc_mutex_lock(void) {
     mp_thread_recursive_mutex_lock(&MP_STATE_MEM(gc_mutex), 1);

@@ -1,204 +1,120 @@
-// What the macros do: a pool of descriptors, each driving one of the engine's transactions.
-#include <string.h>
-
+// TXBEGIN and TXEND: a pool of descriptors, each driving one of the engine's transactions.
 #include "tk.h"
 
-// An id is a descriptor's number and, above it, a count that tells its uses apart. When TXBEGIN
-// fails it is FAILED with the error above it, so that the other macros can keep quiet.
-#define NUMBER_BITS (8)
-#define NUMBER_MASK (0xffu)
-#define FAILED NUMBER_MASK
+// When TXBEGIN fails, the id is FAILED with the error above it, so that the other macros can keep
+// quiet.
+#define FAILED TK_NUMBER_MASK
 
-typedef struct {
-    stm_thread_t *thread; // NULL while free
-    uintptr_t level;
-    unsigned int id;
-    int error;
-    bool interrupts_another;
-    stm_tx_t tx;
-    jmp_buf restart;
-    stm_word_t log[STM_LOG_BYTES(TK_TX_MAX_ACCESSES) / sizeof(stm_word_t)];
-    uint8_t boxes[TK_TX_BUFFER_BYTES] __attribute__((aligned(8)));
-} descriptor_t;
+tk_descriptor_t tk_pool[TK_TX_MAX_TRANSACTIONS];
 
-static descriptor_t pool[TK_TX_MAX_TRANSACTIONS];
-
-static descriptor_t *find(unsigned int id) {
-    unsigned int index = (id & NUMBER_MASK) - 1;
-    if (index < TK_TX_MAX_TRANSACTIONS && STM_LOAD(pool[index].thread) == stm_thread() &&
-        pool[index].id == id) {
-        return &pool[index];
-    }
-    return NULL;
-}
-
-// For an id that find() does not know.
-static int report_bad_id(unsigned int id) {
-    return (id & NUMBER_MASK) == FAILED && id >> NUMBER_BITS <= -TK_TX_E_SIZE
-               ? -(int)(id >> NUMBER_BITS)
+int tk_report_bad_id(unsigned int id) {
+    return (id & TK_NUMBER_MASK) == FAILED && id >> TK_NUMBER_BITS <= -TK_TX_E_SIZE
+               ? -(int)(id >> TK_NUMBER_BITS)
                : tk_report(TK_TX_E_UNBALANCED);
 }
 
-static void release(descriptor_t *self) {
-    self->thread->handler_depth -= self->interrupts_another;
-    self->id &= ~NUMBER_MASK;
-    STM_STORE(self->thread, NULL);
+void tk_wait_turn(stm_tx_t *tx, stm_stall_t *stall) {
+    stm_relax();
+    stm_limit_stall(tx, stall, tx->blocker_is_interrupted);
 }
 
-static void begin_attempt(descriptor_t *self) {
+STM_INLINE void release(tk_descriptor_t *self) {
+    stm_thread_t *thread = self->thread;
+    if (STM_UNLIKELY(self->interrupts_another)) {
+        STM_STORE(thread->handler_depth, (uint16_t)(thread->handler_depth - 1));
+    }
+    self->id &= ~TK_NUMBER_MASK;
+    STM_STORE(self->thread, NULL);
+    thread->n_open--;
+}
+
+STM_INLINE void clear_attempt(tk_descriptor_t *self) {
     self->error = TK_TX_OK;
     self->tx.box_next = self->boxes;
     self->tx.box_end = self->boxes + sizeof(self->boxes);
-    while (stm_begin(&self->tx) != STM_OK) {
-        stm_relax();
-    }
 }
 
-static __attribute__((noreturn)) void restart(descriptor_t *self) {
-    stm_abort(&self->tx);
+void tk_restart(tk_descriptor_t *self) {
+    stm_abort(&self->tx, NULL);
     stm_back_off(&self->tx);
-    begin_attempt(self);
+    clear_attempt(self);
+    for (stm_stall_t stall = {0}; !stm_begin(&self->tx);) {
+        tk_wait_turn(&self->tx, &stall);
+    }
     longjmp(self->restart, 1);
 }
 
-// Returns a free descriptor, now taken, or one that this very code has left open.
-static __attribute__((noinline)) descriptor_t *STM_IN_RAM(take)(uintptr_t level, bool *left_open) {
+static jmp_buf *fail_to_open(unsigned int *id, int error) {
+    *id = (unsigned int)-tk_report(error) << TK_NUMBER_BITS | FAILED;
+    return NULL;
+}
+
+// Its id may be lost, so nothing else could ever end a transaction that this very code left open.
+static bool end_one_left_open(stm_thread_t *thread, uintptr_t level) {
+    for (tk_descriptor_t *each = tk_pool; each != tk_pool + TK_TX_MAX_TRANSACTIONS; each++) {
+        if (STM_LOAD(each->thread) == thread && each->level == level) {
+            stm_abort(&each->tx, NULL);
+            release(each);
+            return true;
+        }
+    }
+    return false;
+}
+
+jmp_buf *STM_IN_RAM(tk_tx_open_)(unsigned int *id) {
+    if (STM_UNLIKELY(!STM_LOAD(tk_is_set_up))) {
+        return fail_to_open(id, TK_TX_E_NOT_SET_UP);
+    }
     stm_thread_t *thread = stm_thread();
-    descriptor_t *found = NULL;
-    bool interrupts_another = false;
-    stm_irq_t irq = stm_lock();
-    for (descriptor_t *each = pool; each != pool + TK_TX_MAX_TRANSACTIONS && !*left_open; each++) {
-        stm_thread_t *user = STM_LOAD(each->thread);
-        interrupts_another |= user == thread;
-        *left_open = user == thread && each->level == level;
-        if (*left_open || (!user && !found)) {
-            found = each;
+    uintptr_t level = stm_interrupt_level();
+    bool interrupts_another = thread->n_open;
+    if (STM_UNLIKELY(interrupts_another) && end_one_left_open(thread, level)) {
+        return fail_to_open(id, TK_TX_E_UNBALANCED);
+    }
+    tk_descriptor_t *self = tk_pool;
+    unsigned int number = 1;
+    stm_irq_t irq = stm_lock_inline();
+    for (; STM_UNLIKELY(STM_LOAD(self->thread)); self++) {
+        if (number++ == TK_TX_MAX_TRANSACTIONS) {
+            stm_unlock(irq);
+            return fail_to_open(id, TK_TX_E_POOL_EMPTY);
         }
     }
-    if (found && !*left_open) {
-        found->level = level;
-        found->interrupts_another = interrupts_another;
-        thread->handler_depth += interrupts_another;
-        STM_STORE(found->thread, thread);
+    self->level = level;
+    thread->n_open++;
+    STM_STORE(self->thread, thread);
+    stm_unlock_inline(irq);
+    self->interrupts_another = interrupts_another;
+    if (STM_UNLIKELY(interrupts_another)) {
+        STM_STORE(thread->handler_depth, (uint16_t)(thread->handler_depth + 1));
     }
-    stm_unlock(irq);
-    return found;
+    *id = self->id += (1u << TK_NUMBER_BITS) + number;
+    stm_tx_init(&self->tx, thread);
+    clear_attempt(self);
+    stm_begin(&self->tx);
+    return &self->restart;
 }
 
-static unsigned int fail_to_open(int error) {
-    return (unsigned int)-tk_report(error) << NUMBER_BITS | FAILED;
-}
-
-unsigned int tk_tx_open_(void) {
-    if (!tk_is_set_up()) {
-        return fail_to_open(TK_TX_E_NOT_SET_UP);
-    }
-    bool left_open = false;
-    descriptor_t *self = take(stm_interrupt_level(), &left_open);
-    if (left_open) {
-        // Its id may be lost, so nothing else could ever end it.
-        stm_abort(&self->tx);
-        release(self);
-        return fail_to_open(TK_TX_E_UNBALANCED);
-    }
-    if (!self) {
-        return fail_to_open(TK_TX_E_POOL_EMPTY);
-    }
-    self->id += (1u << NUMBER_BITS) + (unsigned int)(self - pool) + 1;
-    stm_tx_init(&self->tx);
-    begin_attempt(self);
-    return self->id;
-}
-
-jmp_buf *tk_tx_restart_point_(unsigned int id) {
-    descriptor_t *self = find(id);
-    return self ? &self->restart : NULL;
-}
-
-// Returns an stm_status_t, or an error.
-static __attribute__((noinline)) int STM_IN_RAM(try_access)(stm_tx_t *tx,
-                                                            const volatile void *shared, void *data,
-                                                            size_t size, bool writing) {
-    stm_word_t address = (stm_word_t)data;
-    stm_irq_t irq = stm_lock();
-    stm_boxed_var_t *box = tk_find_locked(shared);
-    int outcome;
-    // A pointer read before a conflict may lead to data that has been unregistered since, or
-    // registered anew as something else.
-    if ((!box || box->size != size) && stm_is_doomed_locked(tx)) {
-        outcome = STM_CONFLICT;
-    } else if (!box || (box->size && box->size != size)) {
-        outcome = box ? TK_TX_E_SIZE : TK_TX_E_UNREGISTERED;
-    } else {
-        box->size = size;
-        outcome = (int)stm_access_locked(tx, &box->var, 0, &address, writing, irq);
-    }
-    stm_unlock(irq);
-    return outcome;
-}
-
-static int access_or_restart(descriptor_t *self, const volatile void *shared, void *data,
-                             size_t size, bool writing) {
-    for (stm_tx_t *tx = &self->tx;;) {
-        int outcome = try_access(tx, shared, data, size, writing);
-        if (outcome == STM_CONFLICT) {
-            restart(self);
-        } else if (outcome == STM_BUSY) {
-            stm_relax();
-        } else if (outcome != STM_FULL) {
-            return outcome;
-        } else if (stm_log_capacity(tx) < TK_TX_MAX_ACCESSES) {
-            stm_log_grow(tx, self->log, TK_TX_MAX_ACCESSES);
-        } else {
-            return TK_TX_E_BUFFER_FULL;
+static __attribute__((noinline)) void commit_or_restart(tk_descriptor_t *self) {
+    stm_stall_t stall = {0};
+    do {
+        if (self->tx.obstacle != STM_BUSY) {
+            tk_restart(self);
         }
-    }
+        tk_wait_turn(&self->tx, &stall);
+    } while (!stm_commit(&self->tx));
 }
 
-static bool checked_access(unsigned int id, const volatile void *shared, size_t shared_size,
-                           void *data, size_t size, bool writing) {
-    descriptor_t *self = find(id);
-    if (!self) {
-        report_bad_id(id);
-        return false;
-    }
-    int error =
-        size == shared_size ? access_or_restart(self, shared, data, size, writing) : TK_TX_E_SIZE;
-    if (error && !self->error) {
-        self->error = error;
-        tk_report(error);
-    }
-    return !error;
-}
-
-void tk_tx_read_(unsigned int id, const volatile void *shared, size_t shared_size, void *to,
-                 size_t size) {
-    if (!checked_access(id, shared, shared_size, to, size, false)) {
-        memset(to, 0, size);
-    }
-}
-
-void tk_tx_write_(unsigned int id, volatile void *shared, size_t shared_size, void *from,
-                  size_t size) {
-    checked_access(id, shared, shared_size, from, size, true);
-}
-
-int tk_tx_end_(unsigned int id, int commit) {
-    descriptor_t *self = find(id);
-    if (!self) {
-        return report_bad_id(id);
+int STM_IN_RAM(tk_tx_end_)(unsigned int id, int commit) {
+    tk_descriptor_t *self = tk_descriptor(id);
+    if (STM_UNLIKELY(!self)) {
+        return tk_report_bad_id(id);
     }
     int error = self->error;
-    if (error || !commit) {
-        stm_abort(&self->tx);
-    } else {
-        stm_status_t status;
-        while ((status = stm_commit(&self->tx)) == STM_BUSY) {
-            stm_relax();
-        }
-        if (status != STM_OK) {
-            restart(self);
-        }
+    if (STM_UNLIKELY(error || !commit)) {
+        stm_abort(&self->tx, NULL);
+    } else if (STM_UNLIKELY(!stm_commit(&self->tx))) {
+        commit_or_restart(self);
     }
     release(self);
     return error;

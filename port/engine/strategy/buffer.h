@@ -2,9 +2,9 @@
 
 #define STM_WRITES_IN_PLACE (0)
 
-STM_INLINE stm_status_t versioning_admit(stm_tx_t *tx, stm_var_t *var, stm_irq_t irq) {
-    (void)tx, (void)var, (void)irq;
-    return STM_OK;
+STM_INLINE bool versioning_admit(stm_tx_t *tx, stm_write_t *write, stm_irq_t irq) {
+    (void)tx, (void)write, (void)irq;
+    return true;
 }
 
 STM_INLINE stm_bits_t versioning_unsettled(const stm_tx_t *tx) {
@@ -16,22 +16,14 @@ STM_INLINE stm_word_t versioning_committed(const stm_var_t *var) {
     return var->value;
 }
 
-STM_INLINE stm_word_t *versioning_pending(stm_entry_t *entry) {
-    return &entry->value;
+STM_INLINE stm_word_t *versioning_pending(stm_write_t *write) {
+    return &write->value;
 }
 
-STM_INLINE void versioning_open(stm_tx_t *tx, stm_entry_t *entry) {
-    (void)tx, (void)entry;
+STM_INLINE void versioning_open(stm_tx_t *tx, stm_write_t *write) {
+    (void)tx, (void)write;
 }
 
-STM_INLINE void versioning_publish(stm_tx_t *tx, stm_entry_t *entry) {
-    if (stm_is_boxed(tx)) {
-        stm_move(tx, entry->var, &entry->var->value, entry->value);
-    } else {
-        STM_STORE(entry->var->value, entry->value);
-    }
-}
-
-STM_INLINE void versioning_undo(stm_tx_t *tx, stm_entry_t *entry) {
-    (void)tx, (void)entry;
+STM_INLINE void versioning_undo(stm_tx_t *tx, stm_write_t *write) {
+    (void)tx, (void)write;
 }

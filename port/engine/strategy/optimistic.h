@@ -1,12 +1,9 @@
-// Optimistic detection: go ahead, and find out later whether another commit got in between.
+// Optimistic detection: go ahead. A commit dooms whoever has read what it wrote.
 
 #define STM_CLAIMS_AT_ACCESS (0)
 
-STM_INLINE stm_status_t detection_admit(stm_tx_t *tx, stm_var_t *var, bool writing, stm_irq_t irq) {
-    (void)tx, (void)var, (void)writing, (void)irq;
-    return STM_OK;
-}
-
-STM_INLINE void detection_validate(stm_tx_t *tx) {
-    stm_validate(tx);
+STM_INLINE bool detection_admit(stm_tx_t *tx, stm_var_t *var, stm_word_t owner, bool writing,
+                                stm_irq_t irq) {
+    (void)tx, (void)var, (void)owner, (void)writing, (void)irq;
+    return true;
 }

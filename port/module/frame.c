@@ -1,13 +1,13 @@
-// Calls an @atomic function.
+// Calls an @atomic function's bytecode.
 //
 // An ordinary call decodes the function's signature twice, and needs a jump buffer to catch a
 // restart. Together those cost as much as the transaction. So for plain positional arguments we
 // decode once, at decoration, and enter the VM directly, which hands back exceptions as results.
-#include "atomic.h"
+#include "frame.h"
 
 #include "py/bc.h"
 
-void stm_atomic_plan_frame(stm_atomic_obj_t *self) {
+void stm_plan_frame(stm_atomic_obj_t *self) {
     self->n_args = SIZE_MAX;
     self->n_closed = 0;
     mp_obj_t function = self->function;
@@ -32,7 +32,7 @@ void stm_atomic_plan_frame(stm_atomic_obj_t *self) {
     self->n_args = n_pos_args - self->n_closed;
     self->first_opcode = ip + n_info;
     self->n_state = (uint16_t)n_state;
-    self->stack_bytes = sizeof(stm_run_t) + sizeof(mp_code_state_t) + state_bytes;
+    self->frame_bytes = sizeof(mp_code_state_t) + state_bytes;
 }
 
 STM_INLINE void fill_frame(mp_code_state_t *frame, const stm_atomic_obj_t *self,
@@ -55,45 +55,18 @@ STM_INLINE void fill_frame(mp_code_state_t *frame, const stm_atomic_obj_t *self,
     }
 }
 
-static MP_NOINLINE mp_obj_t go_on(const stm_atomic_obj_t *self, const mp_obj_t *args,
-                                  stm_run_t *run, mp_vm_return_kind_t kind) {
-    mp_code_state_t *frame = (mp_code_state_t *)(run + 1);
-    void *exception = MP_OBJ_TO_PTR(frame->state[0]);
-    if (kind == MP_VM_RETURN_NORMAL) {
-        mp_obj_t result = stm_commit_when_allowed(*frame->sp, run, &exception);
-        if (result) {
-            return result;
-        }
-    }
-    return stm_run_on(self->function, self->n_args, 0, args, stm_call_function, run, exception);
-}
-
-mp_obj_t STM_IN_RAM(stm_atomic_call)(mp_obj_t self_in, size_t n_args, size_t n_kw,
-                                     const mp_obj_t *args) {
-    stm_atomic_obj_t *self = MP_OBJ_TO_PTR(self_in);
-    stm_thread_t *thread = stm_thread();
-    if (STM_UNLIKELY(thread->current || n_kw || n_args != self->n_args)) {
-        return stm_call(self->function, n_args, n_kw, args, stm_call_function);
-    }
-    mp_state_thread_t *state = mp_thread_get_state();
-    stm_check_stack(state, self->stack_bytes);
-    stm_run_t *run = alloca(self->stack_bytes);
-    mp_code_state_t *frame = (mp_code_state_t *)(run + 1);
-    fill_frame(frame, self, args);
+mp_obj_t STM_IN_RAM(stm_invoke_planned)(stm_body_t *body) {
+    const stm_atomic_obj_t *self = MP_OBJ_TO_PTR(body->self);
+    mp_state_thread_t *state = body->state;
+    mp_code_state_t *frame = alloca(self->frame_bytes);
+    fill_frame(frame, self, body->args);
     frame->old_globals = state->dict_globals;
     state->dict_globals = frame->fun_bc->context->module.globals;
-
-    stm_run_clear_attempt(run);
-    run->waiting_since = NULL;
-    stm_begin_first(&run->tx);
-    thread->current = &run->tx;
     mp_vm_return_kind_t kind = mp_execute_bytecode(frame, MP_OBJ_NULL);
-    thread->current = NULL;
     state->dict_globals = frame->old_globals;
-
-    if (STM_UNLIKELY(kind != MP_VM_RETURN_NORMAL || stm_commit(&run->tx) != STM_OK)) {
-        return go_on(self, args, run, kind);
+    if (STM_UNLIKELY(kind != MP_VM_RETURN_NORMAL)) {
+        body->exception = MP_OBJ_TO_PTR(frame->state[0]);
+        return MP_OBJ_NULL;
     }
-    stm_run_finish(run);
     return *frame->sp;
 }

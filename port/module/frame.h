@@ -1,6 +1,6 @@
 // What @atomic makes of a function.
-#ifndef STM_ATOMIC_H
-#define STM_ATOMIC_H
+#ifndef STM_FRAME_H
+#define STM_FRAME_H
 
 #include "py/objfun.h"
 #include "run.h"
@@ -11,17 +11,18 @@
 typedef struct _stm_atomic_obj_t {
     mp_obj_base_t base;
     mp_obj_t function;
-    // The rest is the plan of the function's VM frame: see quick_call.c.
+    // The rest is the plan of the function's VM frame.
     size_t n_args; // that a call must pass to use the plan; SIZE_MAX if there is none
     mp_obj_fun_bc_t *bytecode_function;
     const byte *first_opcode;
     const mp_obj_t *closed;
     uint16_t n_closed;
     uint16_t n_state;
-    size_t stack_bytes;
+    size_t frame_bytes;
 } stm_atomic_obj_t;
 
-void stm_atomic_plan_frame(stm_atomic_obj_t *self);
-mp_obj_t stm_atomic_call(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args);
+void stm_plan_frame(stm_atomic_obj_t *self);
+// For a body whose `self` is an stm_atomic_obj_t. The caller must have checked the stack.
+mp_obj_t stm_invoke_planned(stm_body_t *body);
 
-#endif // STM_ATOMIC_H
+#endif // STM_FRAME_H

@@ -1,0 +1,181 @@
+// @shared: an ordinary class, but for three of its slots.
+//
+// The VM reads an instance's members directly, so the fields cannot be among them. They hang in a
+// list from one member whose name no program can spell.
+#include "module.h"
+#include "py/objtype.h"
+
+#define FIELDS MP_OBJ_NEW_QSTR(MP_QSTR__lt_fields_gt_)
+
+typedef struct _field_t {
+    struct _field_t *next;
+    qstr name;
+    stm_var_t var;
+} field_t;
+
+typedef struct _fields_t {
+    const mp_obj_type_t *type; // of any plain object, in case someone finds this member
+    field_t *first;
+    const stm_tx_t *made_in; // the transaction that __init__ runs in, if any
+    bool is_made;
+} fields_t;
+
+// Every class has the same ones, but they are static in MicroPython.
+static mp_make_new_fun_t plain_make_new;
+static mp_attr_fun_t plain_attr;
+
+static mp_map_t *members_of(mp_obj_t self) {
+    return &((mp_obj_instance_t *)MP_OBJ_TO_PTR(self))->members;
+}
+
+STM_INLINE fields_t *fields_if_any(mp_obj_t self) {
+    mp_map_elem_t *member = mp_map_lookup(members_of(self), FIELDS, MP_MAP_LOOKUP);
+    return member ? MP_OBJ_TO_PTR(member->value) : NULL;
+}
+
+static fields_t *fields_of(mp_obj_t self) {
+    fields_t *fields = fields_if_any(self);
+    if (!fields) {
+        fields = m_new_obj(fields_t);
+        *fields = (fields_t){&mp_type_object, NULL, stm_current(), false};
+        mp_map_lookup(members_of(self), FIELDS, MP_MAP_LOOKUP_ADD_IF_NOT_FOUND)->value =
+            MP_OBJ_FROM_PTR(fields);
+    }
+    return fields;
+}
+
+// Returns the link that leads to the field, or else the empty one at the end.
+STM_INLINE field_t **link_to(fields_t *fields, qstr name) {
+    field_t **link = &fields->first;
+    for (field_t *field; (field = STM_LOAD(*link)) && field->name != name;) {
+        link = &field->next;
+    }
+    return link;
+}
+
+static mp_obj_t store_body(mp_obj_t field_in, size_t n_args, size_t n_kw, const mp_obj_t *value) {
+    field_t *field = MP_OBJ_TO_PTR(field_in);
+    stm_store(&field->var, field, *value);
+    return mp_const_none;
+}
+
+static MP_NOINLINE void add_field(mp_obj_t self, fields_t *fields, qstr name, mp_obj_t value) {
+    if (fields->is_made) {
+        mp_raise_msg_varg(&mp_type_AttributeError,
+                          MP_ERROR_TEXT("'%s' has no field '%q': set it in __init__"),
+                          mp_obj_get_type_str(self), name);
+    }
+    field_t *field = m_new_obj(field_t);
+    field->next = NULL;
+    field->name = name;
+    stm_var_init(&field->var, value);
+    STM_STORE(*link_to(fields, name), field);
+    stm_keep((stm_word_t)field);
+}
+
+static void set_field(mp_obj_t self, qstr name, mp_obj_t value) {
+    fields_t *fields = fields_of(self);
+    field_t *field = *link_to(fields, name);
+    if (!field) {
+        add_field(self, fields, name, value);
+    } else if (fields->is_made) {
+        stm_require_transaction();
+        stm_store(&field->var, field, value);
+    } else if (fields->made_in && fields->made_in == stm_current()) {
+        stm_var_init(&field->var, value); // which undoing that transaction will not take back
+    } else {
+        // __init__ may have handed the object to a thread or a timer already.
+        stm_join(MP_OBJ_FROM_PTR(field), 1, &value, store_body);
+    }
+}
+
+static mp_obj_t class_attribute(mp_obj_t object, qstr name) {
+    mp_obj_t found[2];
+    mp_load_method_maybe(object, name, found);
+    return found[0];
+}
+
+static MP_NOINLINE bool class_takes_assignment(mp_obj_t type, qstr name) {
+    mp_obj_t attribute = class_attribute(type, name);
+    return class_attribute(type, MP_QSTR___setattr__) ||
+           (attribute && (mp_obj_is_type(attribute, &mp_type_property) ||
+                          class_attribute(attribute, MP_QSTR___set__)));
+}
+
+static mp_obj_t copy_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
+    return stm_shared_copy(self);
+}
+
+static void shared_attr(mp_obj_t self, qstr name, mp_obj_t *dest) {
+    const mp_obj_type_t *type = ((mp_obj_base_t *)MP_OBJ_TO_PTR(self))->type;
+    if (dest[0] == MP_OBJ_NULL) {
+        fields_t *fields = fields_if_any(self);
+        field_t *field = fields ? *link_to(fields, name) : NULL;
+        if (field && field->name == name) {
+            dest[0] = stm_load(&field->var, field);
+        } else if (name == MP_QSTR___dict__) {
+            dest[0] = stm_join(self, 0, NULL, copy_body);
+        } else if (name != MP_QSTR__lt_fields_gt_) {
+            plain_attr(self, name, dest);
+        }
+    } else if (dest[1] == MP_OBJ_NULL) {
+        if (*link_to(fields_of(self), name)) {
+            stm_raise(&mp_type_AttributeError, "can't delete a shared field: set it to None");
+        }
+        plain_attr(self, name, dest);
+    } else if (type->flags & MP_TYPE_FLAG_HAS_SPECIAL_ACCESSORS &&
+               class_takes_assignment(MP_OBJ_FROM_PTR(type), name)) {
+        plain_attr(self, name, dest);
+    } else {
+        set_field(self, name, dest[1]);
+        dest[0] = MP_OBJ_NULL;
+    }
+}
+
+bool stm_is_shared_class(const mp_obj_type_t *type) {
+    return MP_OBJ_TYPE_GET_SLOT_OR_NULL(type, attr) == shared_attr;
+}
+
+bool stm_set_shared_field(mp_obj_t instance, qstr name, mp_obj_t value) {
+    bool is_shared = stm_is_shared_class(mp_obj_get_type(instance));
+    if (is_shared) {
+        set_field(instance, name, value);
+    }
+    return is_shared;
+}
+
+mp_obj_t stm_shared_copy(mp_obj_t self) {
+    if (!stm_is_shared_class(mp_obj_get_type(self))) {
+        return MP_OBJ_NULL;
+    }
+    mp_obj_t copy = mp_obj_new_dict(0);
+    for (field_t *field = fields_of(self)->first; field; field = STM_LOAD(field->next)) {
+        mp_obj_dict_store(copy, MP_OBJ_NEW_QSTR(field->name), stm_load(&field->var, field));
+    }
+    return copy;
+}
+
+static mp_obj_t shared_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
+                                const mp_obj_t *args) {
+    mp_obj_t self = plain_make_new(type, n_args, n_kw, args);
+    if (mp_obj_get_type(self) == type) { // __new__ can give anything
+        STM_STORE(fields_of(self)->is_made, true);
+    }
+    return self;
+}
+
+static mp_obj_t shared(mp_obj_t class) {
+    mp_obj_type_t *type = MP_OBJ_TO_PTR(class);
+    if (!mp_obj_is_type(class, &mp_type_type) || !mp_obj_is_instance_type(type)) {
+        stm_raise(&mp_type_TypeError, "put @stm.shared above a class of your own");
+    }
+    if (!stm_is_shared_class(type)) {
+        plain_make_new = MP_OBJ_TYPE_GET_SLOT(type, make_new);
+        plain_attr = MP_OBJ_TYPE_GET_SLOT(type, attr);
+        STM_SLOT(type, make_new) = shared_make_new;
+        STM_SLOT(type, attr) = shared_attr;
+        stm_dump_as_copy(type);
+    }
+    return class;
+}
+MP_DEFINE_CONST_FUN_OBJ_1(stm_shared_obj, shared);

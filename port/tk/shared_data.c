@@ -1,0 +1,157 @@
+// TXREAD and TXWRITE. They go without the lock where the engine's own reads and writes do.
+#include <string.h>
+
+#include "../engine/box.h"
+#include "../engine/strategy.h"
+#include "tk.h"
+
+#define NO_OWNER (0) // nothing here is collected
+#define REFUSED (1)  // by the engine; the other outcomes are TK_TX_OK and the errors
+
+typedef struct {
+    const volatile void *shared;
+    size_t shared_size;
+    void *data;
+    size_t size;
+    bool writing;
+} access_t;
+
+// Notes the access in the log, and returns false if that needs more room.
+static bool note(stm_tx_t *tx, stm_var_t *var, bool writing, stm_write_t **write) {
+    stm_bits_t bit = stm_bit(var);
+    if (writing) {
+        return (*write = stm_log_note_write(&tx->log, var, bit, NO_OWNER));
+    }
+    *write = stm_log_find_write(&tx->log, var, bit);
+    return (*write && (*write)->value) || stm_log_note_read(&tx->log, var, bit, NO_OWNER);
+}
+
+// `noted` is the variable that the log has for this access, if any.
+static __attribute__((noinline)) int STM_IN_RAM(access_under_lock)(stm_tx_t *tx,
+                                                                   const access_t *access,
+                                                                   const stm_boxed_var_t *noted,
+                                                                   stm_write_t *write) {
+    stm_word_t data = (stm_word_t)access->data;
+    stm_irq_t irq = stm_lock();
+    stm_boxed_var_t *box = tk_find(access->shared);
+    int outcome = REFUSED;
+    // A pointer read before a conflict may lead to data that has been unregistered since, or
+    // registered anew as something else.
+    if (tx->doomed) {
+        stm_refuse(tx, STM_STOPPED);
+    } else if (!box || (box->size && box->size != access->size)) {
+        outcome = box ? TK_TX_E_SIZE : TK_TX_E_UNREGISTERED;
+    } else if (box != noted) {
+        stm_refuse(tx, STM_BUSY);
+    } else {
+        STM_STORE(box->size, access->size);
+        STM_STORE(tx->dirty, versioning_unsettled(tx));
+        if (access->writing ? stm_write_locked(tx, write, data, irq)
+                            : stm_read_locked(tx, &box->var, NO_OWNER, &data, irq)) {
+            outcome = TK_TX_OK;
+        }
+    }
+    stm_unlock(irq);
+    return outcome;
+}
+
+static int access_or_restart(tk_descriptor_t *self, const access_t *access) {
+    stm_tx_t *tx = &self->tx;
+    for (stm_stall_t stall = {0};;) {
+        stm_boxed_var_t *box = STM_LOAD(tx->doomed) ? NULL : tk_find(access->shared);
+        stm_write_t *write = NULL;
+        if (box && !note(tx, &box->var, access->writing, &write)) {
+            if (tx->log.annex) {
+                return TK_TX_E_BUFFER_FULL;
+            }
+            stm_log_add_chunk(&tx->log, self->annex, sizeof(self->annex));
+            continue;
+        }
+        int outcome = access_under_lock(tx, access, box, write);
+        if (outcome != REFUSED) {
+            return outcome;
+        }
+        if (tx->obstacle == STM_FULL) {
+            return TK_TX_E_BUFFER_FULL;
+        }
+        if (tx->obstacle == STM_STOPPED) {
+            tk_restart(self);
+        }
+        tk_wait_turn(tx, &stall);
+    }
+}
+
+// The way that always works.
+static __attribute__((noinline)) void access_carefully(unsigned int id, const access_t *access) {
+    tk_descriptor_t *self = tk_descriptor(id);
+    int error = !self                                 ? tk_report_bad_id(id)
+                : access->size != access->shared_size ? TK_TX_E_SIZE
+                                                      : access_or_restart(self, access);
+    if (error && self && !self->error) {
+        self->error = error;
+        tk_report(error);
+    }
+    if (error && !access->writing) {
+        memset(access->data, 0, access->size);
+    }
+}
+
+STM_INLINE bool read_without_lock(stm_tx_t *tx, stm_var_t *var, stm_word_t shared, void *to,
+                                  size_t size) {
+    stm_bits_t bit = stm_bit(var);
+    stm_write_t *write = stm_log_find_write(&tx->log, var, bit);
+    if (write && write->value) {
+        shared = *versioning_pending(write);
+    } else {
+        stm_wait_if_hot(tx, bit);
+        if (!stm_log_note_read(&tx->log, var, bit, NO_OWNER)) {
+            return false;
+        }
+        stm_fence();
+    }
+    // Before, in case the data has just been unregistered and freed. After, in case of a commit.
+    if (stm_is_in_doubt(tx, bit)) {
+        return false;
+    }
+    stm_copy_box((stm_word_t)to, shared, size);
+    return !stm_is_in_doubt(tx, bit);
+}
+
+STM_INLINE bool write_without_lock(stm_tx_t *tx, stm_var_t *var, void *from, size_t size) {
+    stm_bits_t bit = stm_bit(var);
+    stm_write_t *write = stm_log_note_write(&tx->log, var, bit, NO_OWNER);
+    stm_fence();
+    if (!write || stm_is_in_doubt(tx, bit) || !(write->value || stm_reserve_box(tx, write))) {
+        return false;
+    }
+    stm_copy_box(write->value, (stm_word_t)from, size);
+    return true;
+}
+
+// Gives NULL if there is any error to report, or the access is the variable's first.
+STM_INLINE stm_var_t *checked_variable(const volatile void *shared, size_t shared_size,
+                                       size_t size) {
+    stm_boxed_var_t *box = tk_find(shared);
+    return box && STM_LOAD(box->size) == size && size == shared_size ? &box->var : NULL;
+}
+
+void STM_IN_RAM(tk_tx_read_)(unsigned int id, const volatile void *shared, size_t shared_size,
+                             void *to, size_t size) {
+    tk_descriptor_t *self = tk_descriptor(id);
+    stm_var_t *var = checked_variable(shared, shared_size, size);
+    if (STM_CLAIMS_AT_ACCESS ||
+        STM_UNLIKELY(!self || !var ||
+                     !read_without_lock(&self->tx, var, (stm_word_t)shared, to, size))) {
+        access_carefully(id, &(access_t){shared, shared_size, to, size, false});
+    }
+}
+
+void STM_IN_RAM(tk_tx_write_)(unsigned int id, volatile void *shared, size_t shared_size,
+                              void *from, size_t size) {
+    tk_descriptor_t *self = tk_descriptor(id);
+    stm_var_t *var = checked_variable(shared, shared_size, size);
+    if (STM_CLAIMS_AT_ACCESS || STM_WRITES_IN_PLACE ||
+        STM_UNLIKELY(!self || !var || !write_without_lock(&self->tx, var, from, size))) {
+        access_carefully(id, &(access_t){shared, shared_size, from, size, true});
+    }
+}
