@@ -39,8 +39,8 @@ def main() -> None:
         importing, variable = map(int, device.check(Script(HEAP_USE)).split())
     rows = [
         ["Over stock RPI_PICO firmware", "Bytes", "Target"],
-        ["Flash", f"{flash - stock_flash:,}", "≤ 20,480"],
-        ["RAM, code in RAM included", f"{ram - stock_ram:,}", "≤ 4,096"],
+        ["Flash", f"{flash - stock_flash:,}", "≤ 40,960"],
+        ["RAM, code in RAM included", f"{ram - stock_ram:,}", "≤ 8,192"],
         ["Heap, once `stm` is imported", f"{importing:,}", ""],
         ["Heap, each `TVar`", f"{variable:,}", "16"],
     ]

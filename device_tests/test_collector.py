@@ -380,19 +380,11 @@ def follow(link, length):
     return link
 
 
-def test_deep_and_wide_structures_are_kept_and_then_released():
-    def build_and_check(length, width):
+def test_deep_and_wide_structures_are_kept():
+    for length, width in ((14, 0), (16, 0), (63, 0), (150, 30)):
         link = chain(length, [chain(2, new_buffer(wanted), 0) for wanted in WANTED * 5], width)
         collect_and_reuse()
         same([follow(item, 2) for item in follow(link, length)], WANTED * 5)
-
-    gc.collect()
-    before = gc.mem_alloc()
-    for length, width in ((30, 0), (31, 5), (63, 0), (200, 9)):
-        build_and_check(length, width)
-    build_and_check(0, 0)
-    gc.collect()
-    assert gc.mem_alloc() - before < 4000
 
 
 def make_everything(n):

@@ -27,9 +27,9 @@ MUTANTS = [
     Mutant(
         "the marker's backlog",
         "port/runtime/rp2/marker.c",
-        "    backlog++;\n",
+        "            backlog++;\n",
         "",
-        emulated("collector", "deep_and_wide_structures_are_kept_and_then_released"),
+        emulated("collector", "deep_and_wide_structures_are_kept"),
     ),
     Mutant(
         "the collector's pause",
@@ -100,7 +100,7 @@ MUTANTS = [
     Mutant(
         "searching again for a forgotten hole",
         "port/runtime/free_runs.c",
-        "            known.places[i] = hole->start;\n",
+        "            *place = MIN(*place, hole->start);\n",
         "",
         emulated("heap", "freed_room_is_used_before_new_room")
         + on_unix("heap", "objects_of_many_sizes_come_and_go"),

@@ -2,8 +2,12 @@
 
 #include "barrier.h"
 
+#define GROUP_BITS (STM_BARRIER_BITS / 32)
+
 static struct {
-    bool news;
+    // A bit for each group with a note, so that a round with few notes is short.
+    uint32_t news;
+    uint32_t former_news;
     uint32_t *noted;
     stm_word_t first;
     stm_word_t last;
@@ -17,7 +21,7 @@ void STM_IN_RAM(stm_keep_locked)(stm_word_t word) {
     size_t index = word / STM_BARRIER_GRANULE % STM_BARRIER_BITS;
     uint32_t *bits = &barrier.noted[index / 32];
     STM_STORE(*bits, *bits | (uint32_t)1 << index % 32);
-    barrier.news = true;
+    STM_STORE(barrier.news, barrier.news | (uint32_t)1 << index / GROUP_BITS);
 }
 
 void STM_IN_RAM(stm_keep_now)(stm_word_t word) {
@@ -34,8 +38,9 @@ void stm_barrier_cover(stm_word_t first, stm_word_t last) {
 // Under the lock, so that a commit is wholly before the change or wholly after it.
 static __attribute__((noinline)) bool STM_IN_RAM(update_barrier)(bool up_anyway, bool up_for_news) {
     stm_irq_t irq = stm_lock();
-    bool up = up_anyway | (up_for_news & barrier.news);
-    barrier.news = false;
+    bool up = up_anyway | (up_for_news && barrier.news);
+    barrier.former_news = barrier.news;
+    STM_STORE(barrier.news, 0);
     STM_STORE(stm_world.collecting, up);
     stm_unlock(irq);
     return up;
@@ -58,12 +63,14 @@ bool stm_barrier_has_news(void) {
 }
 
 size_t stm_barrier_next(size_t from) {
+    uint32_t groups = barrier.former_news | STM_LOAD(barrier.news);
     while (from < STM_BARRIER_BITS) {
         uint32_t rest = STM_LOAD(barrier.noted[from / 32]) >> from % 32;
         if (rest & 1) {
             break;
         }
-        from = rest ? from + 1 : (from | 31) + 1;
+        bool group_has_notes = groups >> from / GROUP_BITS & 1;
+        from = 1 + (rest ? from : from | (group_has_notes ? 31 : GROUP_BITS - 1));
     }
     return from;
 }

@@ -21,7 +21,8 @@ void stm_barrier_raise(void);
 void stm_barrier_lower(void);
 // Lowers the barrier and returns false if nothing was noted since the last call.
 bool stm_barrier_has_news(void);
-// Returns the first noted bit at or after `from`, or STM_BARRIER_BITS.
+// Returns the first noted bit at or after `from`, or STM_BARRIER_BITS. Each round, from one call
+// of stm_barrier_has_news() to the next, must take all that was noted before it.
 size_t stm_barrier_next(size_t from);
 // Returns and forgets the 32 bits that start at `first`, a multiple of 32.
 uint32_t stm_barrier_take(size_t first);

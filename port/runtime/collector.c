@@ -8,10 +8,6 @@
 void __real_gc_collect_start(void);
 void __real_gc_collect_end(void);
 
-static void mark_children(const stm_area_t *area, size_t head) {
-    gc_collect_root(stm_block_address(area, head), stm_object_blocks(area, head) * STM_BLOCK_WORDS);
-}
-
 // When its stack overflows, MicroPython's marker leaves some work for gc_collect_end(), which goes
 // straight on to the finalisers. The guards must end between the two, so it is done here.
 static void recover_from_overflow(void) {
@@ -20,7 +16,7 @@ static void recover_from_overflow(void) {
         for (const stm_area_t *area = &MP_STATE_MEM(area); area; area = stm_next_area(area)) {
             for (size_t block = 0; block <= area->gc_last_used_block; block++) {
                 if (stm_block_kind(area, block) == STM_BLOCK_MARKED) {
-                    mark_children(area, block);
+                    stm_mark_children(area, block);
                 }
             }
         }
@@ -40,7 +36,7 @@ static bool mark_noted(size_t bit, size_t backlog_done) {
                 gc_collect_root(&object, 1);
                 found = true;
             } else if (kind == STM_BLOCK_MARKED && stm_marker_backlog() != backlog_done) {
-                mark_children(area, block);
+                stm_mark_children(area, block);
             }
         }
     }

@@ -4,11 +4,12 @@
 
 #include "blocks.h"
 
-// Returns the first of `count` free blocks, as low as they can be had, or the number of blocks.
-size_t stm_find_blocks(size_t count);
-bool stm_blocks_are_free(size_t start, size_t count);
-// Takes the front of a run of free blocks. The first becomes `kind`, and the others tails.
-void stm_claim_blocks(size_t start, size_t count, unsigned kind);
+#define STM_NO_ROOM (SIZE_MAX)
+
+// Makes an object of the lowest `count` free blocks in a row. Returns the first, or STM_NO_ROOM.
+size_t stm_take_blocks(size_t count);
+// Adds blocks to the object that ends at `start`, if they are free.
+bool stm_extend_blocks(size_t start, size_t count);
 void stm_release_blocks(size_t start, size_t count);
 
 #endif // STM_FREE_RUNS_H

@@ -3,12 +3,14 @@
 #include <string.h>
 
 #include "free_runs.h"
+#include "heap_lock.h"
 
 __typeof__(gc_alloc) __real_gc_alloc;
 __typeof__(gc_free) __real_gc_free;
 __typeof__(gc_realloc) __real_gc_realloc;
 
 #define AREA (&MP_STATE_MEM(area))
+#define FEW_BLOCKS (8)
 
 STM_INLINE size_t blocks_for(size_t bytes) {
     return (bytes - 1) / STM_BLOCK_BYTES + 1;
@@ -36,17 +38,34 @@ STM_INLINE bool is_over_threshold(void) {
 #endif
 }
 
+// Most objects are too small to be worth a call of memset().
+STM_INLINE void clear(void *object, size_t count) {
+    if (count > FEW_BLOCKS) {
+        memset(object, 0, count * STM_BLOCK_BYTES);
+        return;
+    }
+    for (volatile uintptr_t *words = object; count--; words += STM_BLOCK_WORDS) {
+#pragma GCC unroll 4
+        for (size_t i = 0; i < STM_BLOCK_WORDS; i++) {
+            words[i] = 0;
+        }
+    }
+}
+
 // The mutex is kept through a collection, so the other core cannot take the room that it makes.
-STM_INLINE size_t find_or_collect(size_t count) {
-    bool may_collect = MP_STATE_MEM(gc_auto_collect_enabled);
-    if (!may_collect || !is_over_threshold()) {
-        size_t block = stm_find_blocks(count);
-        if (block < stm_block_count(AREA) || !may_collect) {
+STM_INLINE size_t take_or_collect(size_t count, bool *locked) {
+    if (!is_over_threshold() || !MP_STATE_MEM(gc_auto_collect_enabled)) {
+        size_t block = stm_take_blocks(count);
+        if (block != STM_NO_ROOM || !MP_STATE_MEM(gc_auto_collect_enabled)) {
             return block;
         }
     }
+    if (!*locked) {
+        stm_gc_mutex_lock(); // closing a forgotten file may run any code, and start a thread
+        *locked = true;
+    }
     gc_collect();
-    return stm_find_blocks(count);
+    return stm_take_blocks(count);
 }
 
 void *__wrap_gc_alloc(size_t bytes, unsigned flags) {
@@ -57,13 +76,12 @@ void *__wrap_gc_alloc(size_t bytes, unsigned flags) {
         return NULL;
     }
     size_t count = blocks_for(bytes);
-    stm_gc_mutex_lock();
-    size_t block = find_or_collect(count);
-    if (block == stm_block_count(AREA)) {
-        stm_gc_mutex_unlock();
+    bool locked = stm_lock_heap();
+    size_t block = take_or_collect(count, &locked);
+    if (block == STM_NO_ROOM) {
+        stm_unlock_heap(locked);
         return NULL;
     }
-    stm_claim_blocks(block, count, STM_BLOCK_HEAD);
 #if MICROPY_GC_ALLOC_THRESHOLD
     MP_STATE_MEM(gc_alloc_amount) += count;
 #endif
@@ -74,8 +92,9 @@ void *__wrap_gc_alloc(size_t bytes, unsigned flags) {
     }
     // The next collection must find this very address in a register, not a way to work it out.
     __asm volatile("" : "+r"(object) : : "memory");
-    stm_gc_mutex_unlock();
-    return memset(object, 0, count * STM_BLOCK_BYTES);
+    stm_unlock_heap(locked);
+    clear(object, count);
+    return object;
 }
 
 void __wrap_gc_free(void *object) {
@@ -88,22 +107,17 @@ void __wrap_gc_free(void *object) {
     if (block >= stm_block_count(AREA) || MP_STATE_THREAD(gc_lock_depth) & ~GC_COLLECT_FLAG) {
         return;
     }
-    stm_gc_mutex_lock();
+    bool locked = stm_lock_heap();
     set_finaliser(block, false);
     stm_release_blocks(block, stm_object_blocks(AREA, block));
-    stm_gc_mutex_unlock();
+    stm_unlock_heap(locked);
 }
 
 static bool resize_in_place(size_t block, size_t had, size_t wanted) {
     if (wanted < had) {
         stm_release_blocks(block + wanted, had - wanted);
-    } else if (wanted > had) {
-        if (!stm_blocks_are_free(block + had, wanted - had)) {
-            return false;
-        }
-        stm_claim_blocks(block + had, wanted - had, STM_BLOCK_TAIL);
     }
-    return true;
+    return wanted <= had || stm_extend_blocks(block + had, wanted - had);
 }
 
 void *__wrap_gc_realloc(void *object, size_t bytes, bool may_move) {
@@ -121,14 +135,14 @@ void *__wrap_gc_realloc(void *object, size_t bytes, bool may_move) {
         return NULL;
     }
     size_t block = stm_block_at(AREA, object), wanted = blocks_for(bytes);
-    stm_gc_mutex_lock();
+    bool locked = stm_lock_heap();
     size_t had = stm_object_blocks(AREA, block);
     bool resized = resize_in_place(block, had, wanted);
     unsigned flags = has_finaliser(block) ? GC_ALLOC_FLAG_HAS_FINALISER : 0;
-    stm_gc_mutex_unlock();
+    stm_unlock_heap(locked);
     if (resized) {
         if (wanted > had) {
-            memset((char *)object + had * STM_BLOCK_BYTES, 0, (wanted - had) * STM_BLOCK_BYTES);
+            clear((char *)object + had * STM_BLOCK_BYTES, wanted - had);
         }
         return object;
     }

@@ -2,7 +2,7 @@
 #ifndef STM_MARKER_H
 #define STM_MARKER_H
 
-#include "runtime.h"
+#include "blocks.h"
 
 #if PICO_ON_DEVICE
 
@@ -11,12 +11,17 @@ extern volatile size_t stm_marker_progress;
 
 // Marks from the interpreter's state, and from this core's registers.
 void stm_mark_first_roots(void);
+void stm_mark_children(const stm_area_t *area, size_t head);
 // Counts the objects that were marked and noted in the barrier, with their children left for later.
 size_t stm_marker_backlog(void);
 
 #else
 
 STM_INLINE void stm_mark_first_roots(void) {
+}
+
+STM_INLINE void stm_mark_children(const stm_area_t *area, size_t head) {
+    gc_collect_root(stm_block_address(area, head), stm_object_blocks(area, head) * STM_BLOCK_WORDS);
 }
 
 STM_INLINE size_t stm_marker_backlog(void) {

@@ -6,20 +6,21 @@
 // it. So each block is scanned once, whatever the shape of the heap.
 #include "../marker.h"
 #include "../../engine/barrier.h"
-#include "../blocks.h"
 #include "registers.h"
 
 // A block pushes its children, and the next block of its object. A long object starts only with
 // room to spare, or each of its many children might have to be noted.
-#define DEEPEST_SHORT_OBJECT (MICROPY_ALLOC_GC_STACK_SIZE - STM_BLOCK_WORDS)
-#define DEEPEST_LONG_OBJECT (MICROPY_ALLOC_GC_STACK_SIZE / 2)
+#define DEEPEST_OBJECT (MICROPY_ALLOC_GC_STACK_SIZE - STM_BLOCK_WORDS)
+#define DEEPEST_LONG_OBJECT (MICROPY_ALLOC_GC_STACK_SIZE / 4)
+
+#define BOTTOM (MP_STATE_MEM(gc_block_stack))
 
 volatile size_t stm_marker_progress;
 static size_t backlog;
 
 STM_INLINE stm_block_t *push(stm_block_t *top, const stm_area_t *area, size_t block) {
 #if MICROPY_GC_SPLIT_HEAP
-    MP_STATE_MEM(gc_area_stack)[top - MP_STATE_MEM(gc_block_stack)] = (stm_area_t *)area;
+    MP_STATE_MEM(gc_area_stack)[top - BOTTOM] = (stm_area_t *)area;
 #else
     (void)area;
 #endif
@@ -27,17 +28,18 @@ STM_INLINE stm_block_t *push(stm_block_t *top, const stm_area_t *area, size_t bl
     return top + 1;
 }
 
+// Shifts take the place of masks, which would each need one of the Cortex-M0+'s few registers.
 STM_INLINE stm_block_t *mark_and_push(stm_block_t *top, const stm_area_t *area, const void *word) {
     do {
-        size_t block = stm_block_at(area, word);
-        if (block < stm_block_count(area)) {
-            uint8_t *byte = &area->gc_alloc_table_start[block / 4];
-            unsigned kinds = *byte, shift = 2 * (block % 4);
-            if ((kinds >> shift & 3) != STM_BLOCK_HEAD) {
+        uint32_t offset = (uintptr_t)word - (uintptr_t)area->gc_pool_start;
+        if (offset < stm_block_count(area) * STM_BLOCK_BYTES) {
+            uint8_t *table = area->gc_alloc_table_start;
+            uint32_t kinds = table[offset >> 6], shift = offset << 26 >> 29;
+            if (offset << 28 || ((kinds >> shift) - STM_BLOCK_HEAD) << 30) {
                 return top;
             }
-            *byte = (uint8_t)(kinds | STM_BLOCK_MARKED << shift);
-            return push(top, area, block);
+            table[offset >> 6] = (uint8_t)(kinds | STM_BLOCK_MARKED << shift);
+            return push(top, area, offset >> 4);
         }
     } while ((area = stm_next_area(area)));
     return top;
@@ -56,38 +58,55 @@ STM_INLINE stm_block_t *scan(stm_block_t *top, const stm_area_t *first, const st
     return top;
 }
 
-static __attribute__((noinline)) bool put_off(const stm_area_t *area, size_t block, size_t depth) {
-    if (stm_block_kind(area, block) == STM_BLOCK_TAIL ||
-        (stm_block_kind(area, block + 1) != STM_BLOCK_TAIL && depth <= DEEPEST_SHORT_OBJECT)) {
-        return false;
-    }
-    stm_keep_now((stm_word_t)stm_block_address(area, block));
-    backlog++;
-    return true;
+// True for every object of eight blocks or more, and for a few others.
+STM_INLINE bool looks_long(const stm_area_t *area, size_t block) {
+    return area->gc_alloc_table_start[block / 4 + 1] == STM_BLOCK_TAIL * 0x55;
+}
+
+// The rest of an object is never put off: it has the room that its first block had.
+STM_INLINE bool must_put_off(const stm_block_t *top, const stm_area_t *area, size_t block) {
+    return STM_UNLIKELY(top > BOTTOM + DEEPEST_LONG_OBJECT) &&
+           (top > BOTTOM + DEEPEST_OBJECT || looks_long(area, block)) &&
+           stm_block_kind(area, block) != STM_BLOCK_TAIL;
+}
+
+// Marks everything that the blocks on the stack lead to.
+static __attribute__((noinline)) void empty_stack(stm_block_t *top) {
+    // A copy can stay in registers: as far as the compiler knows, marking may change the original.
+    const stm_area_t first = MP_STATE_MEM(area);
+    do {
+        STM_ASSERT(top <= BOTTOM + MICROPY_ALLOC_GC_STACK_SIZE);
+        size_t block = *--top;
+        stm_marker_progress = block;
+#if MICROPY_GC_SPLIT_HEAP
+        const stm_area_t *area = MP_STATE_MEM(gc_area_stack)[top - BOTTOM];
+#else
+        const stm_area_t *area = &first;
+#endif
+        if (must_put_off(top, area, block)) {
+            stm_keep_now((stm_word_t)stm_block_address(area, block));
+            backlog++;
+        } else {
+            top = scan(top, &first, area, block);
+        }
+    } while (top != BOTTOM);
 }
 
 void __wrap_gc_collect_root(void **roots, size_t count) {
+    MP_STATIC_ASSERT(STM_BLOCK_BYTES == 16);
     STM_ASSERT(stm_is_collecting());
-    // A copy can stay in registers: as far as the compiler knows, marking may change the original.
     const stm_area_t first = MP_STATE_MEM(area);
-    stm_block_t *const bottom = MP_STATE_MEM(gc_block_stack);
     for (void **end = roots + count; roots != end; roots++) {
         stm_marker_progress = (size_t)roots;
-        for (stm_block_t *top = mark_and_push(bottom, &first, *roots); top != bottom;) {
-            STM_ASSERT(top <= bottom + MICROPY_ALLOC_GC_STACK_SIZE);
-            size_t block = *--top;
-            stm_marker_progress = block;
-#if MICROPY_GC_SPLIT_HEAP
-            const stm_area_t *area = MP_STATE_MEM(gc_area_stack)[top - bottom], *original = area;
-#else
-            const stm_area_t *area = &first, *original = &MP_STATE_MEM(area);
-#endif
-            if (!STM_UNLIKELY(top > bottom + DEEPEST_LONG_OBJECT) ||
-                !put_off(original, block, (size_t)(top - bottom))) {
-                top = scan(top, &first, area, block);
-            }
+        stm_block_t *top = mark_and_push(BOTTOM, &first, *roots);
+        if (top != BOTTOM) {
+            empty_stack(top);
         }
     }
+}
+
+void stm_mark_children(const stm_area_t *area, size_t head) {
+    empty_stack(push(BOTTOM, area, head));
 }
 
 void stm_mark_first_roots(void) {

@@ -1,0 +1,142 @@
+"""`make bench-memory`: the heap and the collector, beside stock firmware."""
+
+import argparse
+import statistics
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from figures import BUILDER, Figures, measure, publish, table
+
+from picostm import sources
+from picostm.device import Device
+from picostm.emulator import Emulator
+from picostm.errors import PicostmError
+from picostm.script import Script
+
+OBJECTS = {
+    "tuples": "`(n, n, n)`",
+    "strings": '`"reading number %d" % n`',
+    "lists": "`[n, n, n, n, n]`",
+    "instances": "`Point(n, n)`",
+    "floats": "`n * 0.5`",
+    "buffers": "`bytearray(200)`",
+}
+HEAPS = {
+    "empty": "Nearly empty",
+    "bytes": "Full of buffers",
+    "narrow": "Full of small tuples, 32 to a list",
+    "wide": "The same, 500 to a list",
+    "repeated": "Full of references to one object",
+    "deep": "One deep structure",
+    "pointers": "Small lists that hold only lists",
+    "put_off": "Built against the marker: wide lists, each about 15 links deep",
+}
+# What perf_bench scales its work to: about the clock in MHz, and the heap in KB.
+PERF_BENCH_SIZE = (100, 100)
+HANG_SECONDS = 600
+
+
+def verdict(target: str, met: bool) -> str:
+    return target + ("" if met else " **missed**")
+
+
+def emulated(firmware: Path, *scripts: str) -> Figures:
+    with Device(Emulator(firmware, 0)) as device:
+        return measure(device, scripts)
+
+
+def beside_stock(script: str) -> tuple[Figures, Figures]:
+    with ThreadPoolExecutor() as pool:
+        firmwares = (BUILDER.firmware(), BUILDER.stock_firmware())
+        ours, stock = pool.map(lambda firmware: emulated(firmware, script), firmwares)
+    return ours, stock
+
+
+def allocation_table() -> str:
+    rows = [["Object", "Cycles each, of 200 / of 2,000", "On stock", "Two cores", "On stock"]]
+    runs = beside_stock("allocate")
+    for name, code in OBJECTS.items():
+        cycles = [f"{run[f'{name}.few']:,.0f} / {run[f'{name}.many']:,.0f}" for run in runs]
+        ours, stock = (run[f"{name}.many"] / run[f"{name}.both"] for run in runs)
+        rows.append([code, *cycles, verdict(f"{ours:.2f} times", ours >= 1.5), f"{stock:.2f}"])
+    return table(rows)
+
+
+def fragmentation_table() -> str:
+    runs = beside_stock("fragments")
+    rows = [["Largest block, in bytes", "This firmware", "Stock"]]
+    for name, what in (("mean", "Mean of 20 checks"), ("least", "Least")):
+        rows.append([what, *(f"{run[f'largest.{name}']:,.0f}" for run in runs)])
+    return table(rows)
+
+
+def pause_table() -> str:
+    figures = emulated(BUILDER.firmware(), "pause")
+    rows = [["Heap", "Pause", "Target"]]
+    for heap, what in HEAPS.items():
+        prefix = f"pause.{heap}."
+        worst = max(us for name, us in figures.items() if name.startswith(prefix))
+        rows.append([what, f"{worst / 1000:.1f} ms", verdict("< 16", worst < 16000)])
+    rows.append(["Full, with `gc_pause(False)`", f"{figures['pause.wide.off']:.0f} µs", ""])
+    return table(rows)
+
+
+def barrier_table() -> str:
+    figures = emulated(BUILDER.firmware(), "barrier")
+    rows = [["The other core", "`gc.collect()` takes"]]
+    for name, what in (("idle", "Runs an empty loop"), ("rotate", "Moves 1,000 buffers round")):
+        rows.append([what, f"{figures[f'barrier.{name}'] / 1000:.1f} ms"])
+    return table(rows)
+
+
+def perf_bench(firmware: Path) -> dict[str, tuple[int, str]]:
+    """By program, its microseconds and its result."""
+    folder = sources.micropython_tree() / "tests" / "perf_bench"
+    runner = f"{(folder / 'benchrun.py').read_text()}\nbm_run{PERF_BENCH_SIZE}\n"
+    runs = {}
+    with Device(Emulator(firmware, 0)) as device:
+        for path in sorted(folder.glob("*_*.py")):
+            output = device.check(Script(f"{path.read_text()}\n{runner}"), HANG_SECONDS)
+            took, _, result = output.strip().split(" ", 2)
+            if int(took) > 0:
+                runs[path.stem] = int(took), result
+    return runs
+
+
+def perf_bench_table() -> str:
+    with ThreadPoolExecutor() as pool:
+        ours, stock = pool.map(perf_bench, (BUILDER.firmware(), BUILDER.stock_firmware()))
+    if different := [name for name in stock if ours[name][1] != stock[name][1]]:
+        raise PicostmError(f"results differ from stock firmware's: {', '.join(different)}")
+    ratios = {name: ours[name][0] / stock[name][0] for name in stock}
+    rows = [["Program", "Time / stock's"]]
+    rows += [[f"`{name}`", verdict(f"{x:.2f}", x <= 1.02)] for name, x in ratios.items()]
+    rows.append(["Geometric mean", f"{statistics.geometric_mean(ratios.values()):.2f}"])
+    return table(rows)
+
+
+TABLES = {
+    "pause": pause_table,
+    "barrier": barrier_table,
+    "allocation": allocation_table,
+    "fragmentation": fragmentation_table,
+    "perf_bench": perf_bench_table,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=TABLES, action="append", help="measure this table")
+    parser.add_argument("--docs", action="store_true", help="rewrite the manual's figures")
+    args = parser.parse_args()
+    print("Measuring, which takes a few minutes ...", file=sys.stderr)
+    for name in args.only or TABLES:
+        publish({name: TABLES[name]()}, "memory.md" if args.docs else None)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except PicostmError as error:
+        sys.exit(str(error))
