@@ -33,8 +33,9 @@ MUTANTS = [
     Mutant(
         "our own maps",
         "port/runtime/maps.c",
-        "    if (map->is_ordered) {\n        mp_map_elem_t *slot =",
-        "    return __real_mp_map_lookup(map, key, kind);\n    if (map->is_ordered) {\n        mp_map_elem_t *slot =",
+        "mp_map_elem_t *__wrap_mp_map_lookup(",
+        "mp_map_elem_t *__wrap_mp_map_lookup(mp_map_t *m, mp_obj_t k, mp_map_lookup_kind_t kind) "
+        "{ return __real_mp_map_lookup(m, k, kind); } mp_map_elem_t *unused(",
         emulated(
             "maps",
             "a_plain_thread_sees_every_name_while_more_are_added",
@@ -59,8 +60,8 @@ MUTANTS = [
     Mutant(
         "checking a map's search again",
         "port/runtime/maps.c",
-        "if (walk->changes == changes) {",
-        "if (map->table == walk->map.table) {",
+        "walk->changes == changes ||",
+        "map->table == walk->map.table ||",
         emulated("maps", "two_cores_adding_keys_lose_none"),
     ),
     Mutant(
@@ -105,8 +106,8 @@ MUTANTS = [
     Mutant(
         "the lock on files",
         "port/runtime/rp2/file_lock.c",
-        "(!uses[!core] && (",
-        "((",
+        "!uses[!core] && (",
+        "(",
         emulated(
             "files", "both_cores_in_flash", "both_cores_on_a_card", "both_cores_write_to_one_file"
         ),

@@ -44,11 +44,23 @@ STM_INLINE mp_uint_t hash_of(mp_obj_t key) {
     if (mp_obj_is_qstr(key)) {
         return qstr_hash(MP_OBJ_QSTR_VALUE(key));
     }
-    return MP_OBJ_SMALL_INT_VALUE(mp_unary_op(MP_UNARY_OP_HASH, key));
+    return MP_OBJ_SMALL_INT_VALUE(mp_obj_is_small_int(key) ? key
+                                                           : mp_unary_op(MP_UNARY_OP_HASH, key));
+}
+
+// Whether two keys that are not one object may still be equal.
+STM_INLINE bool may_be_equal(mp_obj_t a, mp_obj_t b) {
+    return !(mp_obj_is_small_int(a) && mp_obj_is_small_int(b)) &&
+           !(mp_obj_is_qstr(a) && mp_obj_is_qstr(b));
+}
+
+// The common case, in which no Python can run.
+STM_INLINE bool is_name_among_names(const mp_map_t *map, mp_obj_t key) {
+    return map->all_keys_are_qstrs && mp_obj_is_qstr(key);
 }
 
 STM_INLINE uintptr_t add_to_digest(uintptr_t digest, mp_obj_t key) {
-    return (digest ^ (uintptr_t)key) * 0x9E3779B1u + 1;
+    return digest * 33 + (uintptr_t)key;
 }
 
 // What a walk along a map's keys saw.
@@ -58,7 +70,6 @@ typedef struct _walk_t {
     size_t start;
     size_t length;
     uintptr_t digest;
-    mp_map_elem_t *first_free;
     mp_obj_t found_key;
 } walk_t;
 
@@ -66,7 +77,9 @@ STM_INLINE void copy_header(const mp_map_t *map, mp_map_t *copy) {
     size_t before;
     do {
         before = STM_LOAD(swaps);
-        *copy = *map;
+        copy->all_keys_are_qstrs = map->all_keys_are_qstrs;
+        copy->alloc = map->alloc;
+        copy->table = map->table;
         STM_LOADS_IN_ORDER();
     } while (STM_UNLIKELY((before & 1) || before != STM_LOAD(swaps)));
 }
@@ -75,14 +88,10 @@ STM_INLINE void begin_walk(const mp_map_t *map, walk_t *walk) {
     walk->changes = STM_LOAD(changes);
     copy_header(map, &walk->map);
     walk->start = walk->length = walk->digest = 0;
-    walk->first_free = NULL;
 }
 
 // Needs the lock.
-static bool still_stands(const mp_map_t *map, const walk_t *walk) {
-    if (walk->changes == changes) {
-        return true;
-    }
+static bool has_same_keys(const mp_map_t *map, const walk_t *walk) {
     if (map->table != walk->map.table || map->alloc != walk->map.alloc ||
         map->all_keys_are_qstrs != walk->map.all_keys_are_qstrs) {
         return false;
@@ -94,8 +103,12 @@ static bool still_stands(const mp_map_t *map, const walk_t *walk) {
     return digest == walk->digest;
 }
 
+STM_INLINE bool still_stands(const mp_map_t *map, const walk_t *walk) {
+    return walk->changes == changes || has_same_keys(map, walk);
+}
+
 // Needs the lock.
-static void swap_in(mp_map_t *map, const mp_map_t *replacement) {
+STM_INLINE void swap_in(mp_map_t *map, const mp_map_t *replacement) {
     STM_STORE(swaps, swaps + 1);
     stm_fence();
     *map = *replacement;
@@ -110,49 +123,62 @@ static void release_table(const mp_map_t *old) {
     }
 }
 
-static mp_map_elem_t *search(const mp_map_t *map, mp_obj_t key, bool to_add, walk_t *walk) {
-restart:
-    begin_walk(map, walk);
-    mp_map_elem_t *table = walk->map.table;
-    size_t alloc = walk->map.alloc;
-    walk->found_key = key;
-    mp_map_elem_t *slot = at_hint(&walk->map, *hint_for(key), key);
-    if (slot || !alloc) {
-        return slot;
-    }
-    bool by_identity = walk->map.all_keys_are_qstrs;
-    if (by_identity && !mp_obj_is_qstr(key)) {
-        by_identity = !mp_obj_is_exact_type(key, &mp_type_str);
-        if (by_identity && !to_add) {
+// Up to this size, looking at every slot is quicker than fetching a name's hash.
+#define SMALL_TABLE (8)
+
+STM_INLINE size_t home_of(mp_obj_t name, size_t alloc) {
+    return qstr_hash(MP_OBJ_QSTR_VALUE(name)) % alloc;
+}
+
+static __attribute__((noinline)) mp_map_elem_t *search_name(mp_map_elem_t *table, size_t alloc,
+                                                            mp_obj_t name) {
+    mp_map_elem_t *slot = table, *end = table + alloc;
+    if (alloc <= SMALL_TABLE) {
+        while (slot != end && STM_LOAD(slot->key) != name) {
+            slot++;
+        }
+        if (slot == end) {
             return NULL;
         }
-    }
-    size_t start = hash_of(key) % alloc, at = start, length = 0;
-    uintptr_t digest = 0;
-    do {
-        // __hash__ or __eq__ may have replaced the table, and freed this one.
-        if (STM_UNLIKELY(STM_LOAD(map->table) != table)) {
-            goto restart;
-        }
-        slot = &table[at];
-        mp_obj_t found = STM_LOAD(slot->key);
-        digest = add_to_digest(digest, found);
-        length++;
-        if (is_free(found)) {
-            walk->first_free = walk->first_free ? walk->first_free : slot;
-            if (found == MP_OBJ_NULL) {
-                break;
+    } else {
+        slot += home_of(name, alloc);
+        for (mp_obj_t found; (found = STM_LOAD(slot->key)) != name;) {
+            if (found == MP_OBJ_NULL || !--alloc) {
+                return NULL;
             }
-        } else if (found == key || (!by_identity && mp_obj_equal(found, key))) {
-            *hint_for(key) = (uint8_t)at;
-            walk->found_key = found;
-            return slot;
+            slot = slot + 1 == end ? table : slot + 1;
         }
-    } while ((at = after(at, alloc)) != start);
-    walk->start = start;
-    walk->length = length;
-    walk->digest = digest;
-    return NULL;
+    }
+    *hint_for(name) = (uint8_t)(slot - table);
+    return slot;
+}
+
+static mp_map_elem_t *search(const mp_map_t *map, mp_obj_t key, bool to_add, walk_t *walk) {
+    bool by_identity;
+    do {
+        begin_walk(map, walk);
+        by_identity = walk->map.all_keys_are_qstrs && !mp_obj_is_exact_type(key, &mp_type_str);
+        if (!walk->map.alloc || (by_identity && !to_add && !mp_obj_is_qstr(key))) {
+            return NULL;
+        }
+        walk->start = hash_of(key) % walk->map.alloc;
+        // __hash__ or __eq__ may replace the table, and free the old one.
+        for (size_t at = walk->start; STM_LOAD(map->table) == walk->map.table;) {
+            mp_map_elem_t *slot = &walk->map.table[at];
+            mp_obj_t found = STM_LOAD(slot->key);
+            if (found == key || (!by_identity && !is_free(found) && may_be_equal(found, key) &&
+                                 mp_obj_equal(found, key))) {
+                *hint_for(key) = (uint8_t)at;
+                walk->found_key = found;
+                return slot;
+            }
+            walk->digest = add_to_digest(walk->digest, found);
+            if (++walk->length == walk->map.alloc || found == MP_OBJ_NULL) {
+                return NULL;
+            }
+            at = after(at, walk->map.alloc);
+        }
+    } while (true);
 }
 
 static size_t size_above(size_t alloc) {
@@ -191,7 +217,7 @@ static bool place_keys(const mp_map_t *map, walk_t *old, mp_map_t *larger) {
     return true;
 }
 
-static stm_irq_t lock_for_change(void) {
+STM_INLINE stm_irq_t lock_for_change(void) {
     stm_irq_t irq = stm_short_lock();
     if (stm_map_forwardings) {
         stm_map_forward_late_stores();
@@ -200,7 +226,7 @@ static stm_irq_t lock_for_change(void) {
 }
 
 // Does nothing if the map's keys change meanwhile.
-static void grow(mp_map_t *map, size_t alloc) {
+static __attribute__((noinline)) void grow(mp_map_t *map, size_t alloc) {
     mp_map_t larger;
     mp_map_init(&larger, size_above(alloc));
     walk_t old;
@@ -225,10 +251,8 @@ static void grow(mp_map_t *map, size_t alloc) {
 }
 
 // Needs the lock. Returns NULL if the map is full.
-static mp_map_elem_t *insert(mp_map_t *map, mp_map_elem_t *first_free, mp_obj_t key,
-                             mp_obj_t value) {
-    size_t at = first_free - map->table;
-    for (size_t n = 0; n < map->alloc; n++, at = after(at, map->alloc)) {
+static mp_map_elem_t *insert(mp_map_t *map, size_t at, mp_obj_t key, mp_obj_t value) {
+    for (size_t left = map->alloc; left; left--, at = after(at, map->alloc)) {
         mp_map_elem_t *slot = &map->table[at];
         if (!is_free(slot->key)) {
             continue;
@@ -247,23 +271,28 @@ static mp_map_elem_t *insert(mp_map_t *map, mp_map_elem_t *first_free, mp_obj_t 
     return NULL;
 }
 
-// With no value, the caller stores one afterwards. Until it has, lookups do not find a new key.
-static __attribute__((noinline)) mp_map_elem_t *add(mp_map_t *map, mp_obj_t key, mp_obj_t value) {
+// Needs the lock. Finishes an addition, given what the search for it found.
+STM_INLINE mp_map_elem_t *put(mp_map_t *map, mp_map_elem_t *slot, size_t start, mp_obj_t key,
+                              mp_obj_t value) {
+    if (!slot) {
+        slot = map->used == map->alloc ? NULL : insert(map, start, key, value);
+    } else if (value) {
+        STM_STORE(slot->value, value);
+    }
+    if (stm_map_sharers && slot && !value) {
+        stm_map_hold(map->table, slot, true);
+    }
+    return slot;
+}
+
+static __attribute__((noinline)) mp_map_elem_t *add_any(mp_map_t *map, mp_obj_t key,
+                                                        mp_obj_t value) {
     for (;;) {
         walk_t walk;
         mp_map_elem_t *slot = search(map, key, true, &walk);
         stm_irq_t irq = lock_for_change();
         bool stands = still_stands(map, &walk) && (!slot || slot->key == walk.found_key);
-        if (!stands) {
-            slot = NULL;
-        } else if (slot && value) {
-            STM_STORE(slot->value, value);
-        } else if (!slot && walk.first_free) {
-            slot = insert(map, walk.first_free, key, value);
-        }
-        if (slot && !value && stm_map_sharers) {
-            stm_map_hold(map->table, slot, true);
-        }
+        slot = stands ? put(map, slot, walk.start, key, value) : NULL;
         stm_short_unlock(irq);
         if (slot) {
             return slot;
@@ -271,6 +300,29 @@ static __attribute__((noinline)) mp_map_elem_t *add(mp_map_t *map, mp_obj_t key,
         if (stands) {
             grow(map, walk.map.alloc);
         }
+    }
+}
+
+// With no value, the caller stores one afterwards. Until it has, lookups do not find a new key.
+static __attribute__((noinline)) mp_map_elem_t *add(mp_map_t *map, mp_obj_t key, mp_obj_t value) {
+    for (;;) {
+        stm_irq_t irq = lock_for_change();
+        size_t alloc = map->alloc, start = 0;
+        mp_map_elem_t *slot = at_hint(map, *hint_for(key), key);
+        if (!slot && alloc) {
+            if (!is_name_among_names(map, key)) {
+                stm_short_unlock(irq);
+                return add_any(map, key, value);
+            }
+            slot = search_name(map->table, alloc, key);
+            start = slot || map->used == alloc ? 0 : home_of(key, alloc);
+        }
+        slot = put(map, slot, start, key, value);
+        stm_short_unlock(irq);
+        if (slot) {
+            return slot;
+        }
+        grow(map, alloc);
     }
 }
 
@@ -325,23 +377,25 @@ static __attribute__((noinline)) mp_map_elem_t *find(const mp_map_t *map, mp_obj
     return NULL;
 }
 
-static __attribute__((noinline)) mp_map_elem_t *find_while_shared(const mp_map_t *map,
-                                                                  mp_obj_t key) {
-    if (!STM_LOAD(stm_map_forwardings)) {
-        mp_map_t seen;
-        copy_header(map, &seen);
-        mp_map_elem_t *slot = at_hint(&seen, *hint_for(key), key);
-        if (slot && hold_to_read(seen.table, slot, key) && STM_LOAD(slot->value)) {
-            return slot;
-        }
+STM_INLINE mp_map_elem_t *find_while_shared(const mp_map_t *map, mp_obj_t key) {
+    mp_map_t seen;
+    copy_header(map, &seen);
+    if (STM_UNLIKELY(STM_LOAD(stm_map_forwardings))) {
+        return find(map, key);
     }
-    return find(map, key);
+    mp_map_elem_t *slot = at_hint(&seen, *hint_for(key), key);
+    if (!slot && is_name_among_names(&seen, key) &&
+        !(slot = search_name(seen.table, seen.alloc, key))) {
+        return NULL;
+    }
+    return slot && hold_to_read(seen.table, slot, key) && STM_LOAD(slot->value) ? slot
+                                                                                : find(map, key);
 }
 
 // These are tables in ROM, keyword arguments, and each OrderedDict, which stays as it was.
 static __attribute__((noinline)) mp_map_elem_t *search_ordered(mp_map_t *map, mp_obj_t key,
                                                                mp_map_lookup_kind_t kind) {
-    if (kind != MP_MAP_LOOKUP || !map->all_keys_are_qstrs || !mp_obj_is_qstr(key)) {
+    if (kind != MP_MAP_LOOKUP || !is_name_among_names(map, key)) {
         return __real_mp_map_lookup(map, key, kind);
     }
     for (mp_map_elem_t *slot = map->table, *end = slot + map->used; slot < end; slot++) {
@@ -369,7 +423,14 @@ mp_map_elem_t *__wrap_mp_map_lookup(mp_map_t *map, mp_obj_t key, mp_map_lookup_k
     if (slot && slot->value) {
         return slot;
     }
-    return kind == MP_MAP_LOOKUP ? find(map, key) : add(map, key, MP_OBJ_NULL);
+    if (kind != MP_MAP_LOOKUP) {
+        return add(map, key, MP_OBJ_NULL);
+    }
+    if (!is_name_among_names(map, key)) {
+        return find(map, key);
+    }
+    slot = search_name(map->table, map->alloc, key);
+    return slot && slot->value ? slot : NULL;
 }
 
 void __wrap_mp_map_clear(mp_map_t *map) {

@@ -5,7 +5,19 @@
 #include "extmod/vfs_fat.h"
 #include "extmod/vfs_lfs.h"
 
+typedef uintptr_t word_t;
+
 mp_import_stat_t __real_mp_vfs_import_stat(const char *path);
+
+// The libraries run Python, serve callbacks and raise only through a block device.
+static __attribute__((noinline)) word_t call_guarded(word_t a, word_t b, word_t c, word_t d,
+                                                     word_t e, stm_file_function_t *function) {
+    stm_file_guard_t guard;
+    stm_files_guard(&guard);
+    word_t result = function(a, b, c, d, e);
+    stm_files_unguard(&guard);
+    return result;
+}
 
 // Others, such as mpremote's, are Python's own business, and may block for as long as they like.
 static bool is_native(mp_obj_t volume) {
@@ -19,8 +31,11 @@ mp_obj_t stm_call_file_system(size_t n_args, size_t n_kw, const mp_obj_t *args) 
         return mp_call_method_n_kw(n_args, n_kw, args);
     }
     stm_file_use_t use;
-    stm_files_begin(&use, false);
+    stm_files_begin(&use);
+    stm_file_guard_t guard;
+    stm_files_guard(&guard);
     mp_obj_t result = mp_call_method_n_kw(n_args, n_kw, args);
+    stm_files_unguard(&guard);
     stm_files_end(&use);
     return result;
 }
@@ -32,68 +47,60 @@ mp_import_stat_t __wrap_mp_vfs_import_stat(const char *path) {
         return __real_mp_vfs_import_stat(path);
     }
     stm_file_use_t use;
-    stm_files_begin(&use, false);
+    stm_files_begin(&use);
+    stm_file_guard_t guard;
+    stm_files_guard(&guard);
     mp_import_stat_t result = __real_mp_vfs_import_stat(path);
+    stm_files_unguard(&guard);
     stm_files_end(&use);
     return result;
 }
 
-// Each function of both libraries takes at most five words, and returns one.
-typedef uintptr_t word_t;
-typedef word_t library_function_t(word_t, word_t, word_t, word_t, word_t);
-
-static __attribute__((noinline)) word_t call_library(word_t a, word_t b, word_t c, word_t d,
-                                                     word_t e, library_function_t *function) {
-    // A finaliser gets here only for a volume that is garbage itself, so that nobody else can.
-    if (MP_STATE_THREAD(gc_lock_depth) & GC_COLLECT_FLAG) {
-        return function(a, b, c, d, e);
-    }
-    stm_file_use_t use;
-    stm_files_begin(&use, true);
-    word_t result = function(a, b, c, d, e);
-    stm_files_end(&use);
-    return result;
-}
-
-#define LOCKED(name) \
-    library_function_t __real_##name; \
+#define THROUGH(caller, name) \
+    stm_file_function_t __real_##name; \
     word_t __wrap_##name(word_t a, word_t b, word_t c, word_t d, word_t e) { \
-        return call_library(a, b, c, d, e, __real_##name); \
+        return caller(a, b, c, d, e, __real_##name); \
     }
 
-LOCKED(lfs2_format)
-LOCKED(lfs2_mount)
-LOCKED(lfs2_remove)
-LOCKED(lfs2_rename)
-LOCKED(lfs2_stat)
-LOCKED(lfs2_getattr)
-LOCKED(lfs2_mkdir)
-LOCKED(lfs2_fs_traverse)
-LOCKED(lfs2_dir_open)
-LOCKED(lfs2_dir_read)
-LOCKED(lfs2_dir_close)
-LOCKED(lfs2_file_opencfg)
-LOCKED(lfs2_file_read)
-LOCKED(lfs2_file_write)
-LOCKED(lfs2_file_seek)
-LOCKED(lfs2_file_tell)
-LOCKED(lfs2_file_sync)
-LOCKED(lfs2_file_close)
+THROUGH(stm_files_call_library, lfs2_format)
+THROUGH(stm_files_call_library, lfs2_mount)
+THROUGH(stm_files_call_library, lfs2_remove)
+THROUGH(stm_files_call_library, lfs2_rename)
+THROUGH(stm_files_call_library, lfs2_stat)
+THROUGH(stm_files_call_library, lfs2_getattr)
+THROUGH(stm_files_call_library, lfs2_mkdir)
+THROUGH(stm_files_call_library, lfs2_fs_traverse)
+THROUGH(stm_files_call_library, lfs2_dir_open)
+THROUGH(stm_files_call_library, lfs2_dir_read)
+THROUGH(stm_files_call_library, lfs2_dir_close)
+THROUGH(stm_files_call_library, lfs2_file_opencfg)
+THROUGH(stm_files_call_library, lfs2_file_read)
+THROUGH(stm_files_call_library, lfs2_file_write)
+THROUGH(stm_files_call_library, lfs2_file_seek)
+THROUGH(stm_files_call_library, lfs2_file_tell)
+THROUGH(stm_files_call_library, lfs2_file_sync)
+THROUGH(stm_files_call_library, lfs2_file_close)
 
-LOCKED(f_mkfs)
-LOCKED(f_mount)
-LOCKED(f_unlink)
-LOCKED(f_rename)
-LOCKED(f_stat)
-LOCKED(f_mkdir)
-LOCKED(f_chdir)
-LOCKED(f_getcwd)
-LOCKED(f_getfree)
-LOCKED(f_opendir)
-LOCKED(f_readdir)
-LOCKED(f_open)
-LOCKED(f_read)
-LOCKED(f_write)
-LOCKED(f_lseek)
-LOCKED(f_sync)
-LOCKED(f_close)
+THROUGH(stm_files_call_library, f_mkfs)
+THROUGH(stm_files_call_library, f_mount)
+THROUGH(stm_files_call_library, f_unlink)
+THROUGH(stm_files_call_library, f_rename)
+THROUGH(stm_files_call_library, f_stat)
+THROUGH(stm_files_call_library, f_mkdir)
+THROUGH(stm_files_call_library, f_chdir)
+THROUGH(stm_files_call_library, f_getcwd)
+THROUGH(stm_files_call_library, f_getfree)
+THROUGH(stm_files_call_library, f_opendir)
+THROUGH(stm_files_call_library, f_readdir)
+THROUGH(stm_files_call_library, f_open)
+THROUGH(stm_files_call_library, f_read)
+THROUGH(stm_files_call_library, f_write)
+THROUGH(stm_files_call_library, f_lseek)
+THROUGH(stm_files_call_library, f_sync)
+THROUGH(stm_files_call_library, f_close)
+
+THROUGH(call_guarded, mp_vfs_blockdev_read)
+THROUGH(call_guarded, mp_vfs_blockdev_read_ext)
+THROUGH(call_guarded, mp_vfs_blockdev_write)
+THROUGH(call_guarded, mp_vfs_blockdev_write_ext)
+THROUGH(call_guarded, mp_vfs_blockdev_ioctl)

@@ -18,26 +18,52 @@ static volatile bool waiting[NUM_CORES];
 static volatile bool core1_shut_out;
 static volatile bool ctrl_c_waits;
 
-static bool try_to_take(stm_file_use_t *use, unsigned core) {
+static __attribute__((noinline)) bool try_to_take(stm_file_use_t *use, unsigned core) {
     stm_irq_t irq = stm_short_lock();
-    bool taken = uses[core] ||
-                 (!uses[!core] && (waiting[core] || !waiting[!core]) && !(core && core1_shut_out));
+    bool barred = core && core1_shut_out;
+    bool taken = !barred && !uses[!core] && (waiting[core] || !waiting[!core]);
     if (taken) {
         uses[core] = use;
     }
-    waiting[core] = !taken && !(core && core1_shut_out);
+    waiting[core] = !taken && !barred;
     stm_short_unlock(irq);
     return taken;
 }
 
-static void let_go(void *on_exception) {
-    const stm_file_use_t *use =
-        (stm_file_use_t *)((char *)on_exception - offsetof(stm_file_use_t, on_exception));
+STM_INLINE void let_go(const stm_file_use_t *use) {
     unsigned core = get_core_num();
-    waiting[core] = false;
     STM_STORE(uses[core], use->outer);
-    if (!core && !use->outer) {
+    if (STM_UNLIKELY(ctrl_c_waits) && !core && !use->outer) {
         ctrl_c_waits = false;
+    }
+}
+
+static void abandon(void *guard) {
+    waiting[get_core_num()] = false;
+    let_go(((stm_file_guard_t *)guard)->use);
+}
+
+static void guard_use(stm_file_guard_t *guard, stm_file_use_t *use) {
+    guard->use = use;
+    use->guarded = true;
+    stm_postpone_begin(&guard->postponement,
+                       STM_POSTPONE_CALLBACKS | STM_POSTPONE_CANCEL | STM_POSTPONE_CTRL_C);
+    nlr_push_jump_callback(&guard->on_exception, abandon);
+}
+
+void stm_files_guard(stm_file_guard_t *guard) {
+    stm_file_use_t *use = uses[get_core_num()];
+    guard->use = NULL;
+    if (use && !use->guarded) {
+        guard_use(guard, use);
+    }
+}
+
+void stm_files_unguard(stm_file_guard_t *guard) {
+    if (guard->use) {
+        guard->use->guarded = false;
+        nlr_pop_jump_callback(false);
+        stm_postpone_end();
     }
 }
 
@@ -53,56 +79,70 @@ static void wait_a_moment(bool serves_usb) {
     stm_relax();
 }
 
-static void pop(void) {
-    nlr_pop_jump_callback(true);
-    stm_postpone_end();
-}
-
-static bool begin(stm_file_use_t *use, uint32_t timeout_ms) {
-    unsigned core = get_core_num();
-    stm_postpone_begin(&use->postponement,
-                       STM_POSTPONE_CALLBACKS | STM_POSTPONE_CANCEL | STM_POSTPONE_CTRL_C);
-    nlr_push_jump_callback(&use->on_exception, let_go);
-    if (try_to_take(use, core)) {
-        return true;
-    }
-    for (uint32_t start = mp_hal_ticks_ms(); !try_to_take(use, core);) {
-        if (mp_hal_ticks_ms() - start > timeout_ms) {
-            pop();
-            return false;
-        }
+static __attribute__((noinline)) bool wait_to_take(stm_file_use_t *use, uint32_t timeout_ms) {
+    stm_file_guard_t guard;
+    guard_use(&guard, use);
+    uint32_t start = mp_hal_ticks_ms();
+    bool taken;
+    while (!(taken = try_to_take(use, get_core_num())) && mp_hal_ticks_ms() - start <= timeout_ms) {
         wait_a_moment(timeout_ms == NO_TIMEOUT);
     }
-    return true;
+    if (!taken) {
+        abandon(&guard);
+    }
+    stm_files_unguard(&guard);
+    return taken;
 }
 
-static void describe(stm_file_use_t *use, bool in_library) {
-    use->outer = uses[get_core_num()];
-    use->interrupt_level = stm_interrupt_level();
-    use->in_library = in_library || (use->outer && use->outer->in_library);
-}
-
-// A block device may keep its blocks in a file, but a hard handler cannot wait for the operation
-// that it interrupted.
-void stm_files_begin(stm_file_use_t *use, bool in_library) {
-    describe(use, in_library);
-    if (use->outer && use->outer->interrupt_level != use->interrupt_level) {
+STM_INLINE bool take(stm_file_use_t *use, bool in_library, uint32_t timeout_ms) {
+    unsigned core = get_core_num();
+    stm_file_use_t *outer = uses[core];
+    use->outer = outer;
+    use->interrupt_level = (uint16_t)stm_interrupt_level();
+    use->in_library = in_library || (outer && outer->in_library);
+    use->guarded = false;
+    // A block device may keep its blocks in a file, but a hard handler cannot wait for the
+    // operation that it interrupted.
+    if (outer && outer->interrupt_level != use->interrupt_level) {
         mp_raise_OSError(MP_EBUSY);
     }
-    begin(use, NO_TIMEOUT);
+    if (outer || !STM_LOAD(core1_entry)) {
+        STM_STORE(uses[core], use);
+        return true;
+    }
+    return try_to_take(use, core) || wait_to_take(use, timeout_ms);
+}
+
+void stm_files_begin(stm_file_use_t *use) {
+    take(use, false, NO_TIMEOUT);
 }
 
 bool stm_files_begin_within(stm_file_use_t *use, uint32_t timeout_ms) {
-    describe(use, false);
-    return !use->in_library && begin(use, timeout_ms);
+    const stm_file_use_t *outer = uses[get_core_num()];
+    return !(outer && outer->in_library) && take(use, false, timeout_ms);
 }
 
 void stm_files_end(stm_file_use_t *use) {
-    if (!use->outer && stm_files_have_orphans()) {
+    if (STM_UNLIKELY(stm_files_have_orphans) && !use->outer) {
         use->in_library = false;
         stm_files_close_orphans();
     }
-    pop();
+    let_go(use);
+}
+
+// Reading by lines comes here for each byte.
+__attribute__((flatten)) uintptr_t stm_files_call_library(uintptr_t a, uintptr_t b, uintptr_t c,
+                                                          uintptr_t d, uintptr_t e,
+                                                          stm_file_function_t *function) {
+    // A finaliser gets here only for a volume that is garbage itself, so that nobody else can.
+    if (MP_STATE_THREAD(gc_lock_depth) & GC_COLLECT_FLAG) {
+        return function(a, b, c, d, e);
+    }
+    stm_file_use_t use;
+    take(&use, true, NO_TIMEOUT);
+    uintptr_t result = function(a, b, c, d, e);
+    stm_files_end(&use);
+    return result;
 }
 
 void stm_files_shut_out_core1(bool shut_out) {

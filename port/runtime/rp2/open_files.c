@@ -33,7 +33,7 @@ static const file_kind_t kinds[] = {
 
 // A list for each kind, under gc_mutex. The link takes the place of the type.
 MP_REGISTER_ROOT_POINTER(void **stm_orphans[5]);
-static volatile bool have_orphans;
+volatile bool stm_files_have_orphans;
 
 static const file_kind_t *kind_if_open(void *const *object) {
     for (const file_kind_t *kind = kinds; kind < kinds + MP_ARRAY_SIZE(kinds); kind++) {
@@ -79,12 +79,8 @@ void stm_load_finaliser(mp_obj_t dead, qstr name, mp_obj_t *method) {
     area->gc_alloc_table_start[head / 4] |= STM_BLOCK_MARKED << 2 * (head % 4);
     object[0] = MP_STATE_VM(stm_orphans)[kind - kinds];
     MP_STATE_VM(stm_orphans)[kind - kinds] = object;
-    have_orphans = true;
+    stm_files_have_orphans = true;
     method[0] = MP_OBJ_NULL;
-}
-
-bool stm_files_have_orphans(void) {
-    return have_orphans;
 }
 
 static void **take_orphan(void) {
@@ -97,7 +93,7 @@ static void **take_orphan(void) {
             orphan[0] = (void *)kinds[i].type;
         }
     }
-    have_orphans = orphan;
+    stm_files_have_orphans = orphan;
     stm_gc_mutex_unlock();
     return orphan;
 }
@@ -115,6 +111,8 @@ void stm_files_close_orphans(void) {
     if (gc_is_locked()) {
         return;
     }
+    stm_file_guard_t guard;
+    stm_files_guard(&guard);
     stm_handler_t finalisers;
     stm_handler_enter(&finalisers);
     for (void **orphan; (orphan = take_orphan());) {
@@ -124,12 +122,13 @@ void stm_files_close_orphans(void) {
         gc_free(orphan);
     }
     stm_handler_leave();
+    stm_files_unguard(&guard);
 }
 
 // An allocation may come here with gc_mutex, and looks for room afresh when this returns.
 void __wrap_gc_collect(void) {
     __real_gc_collect();
-    if (!have_orphans || stm_runtime_is_masked()) {
+    if (!stm_files_have_orphans || stm_runtime_is_masked()) {
         return;
     }
     unsigned held = 0;
@@ -180,7 +179,10 @@ void stm_files_save_all(void) {
     stm_files_shut_out_core1(true);
     stm_file_use_t use;
     if (stm_files_begin_within(&use, RESET_PATIENCE_MS)) {
+        stm_file_guard_t guard;
+        stm_files_guard(&guard);
         for_each_open_file(flush);
+        stm_files_unguard(&guard);
         stm_files_end(&use);
     }
 }
@@ -191,6 +193,6 @@ void stm_files_reset(void) {
         for_each_open_file(cancel_finaliser);
     }
     memset(MP_STATE_VM(stm_orphans), 0, sizeof(MP_STATE_VM(stm_orphans)));
-    have_orphans = false;
+    stm_files_have_orphans = false;
     stm_files_shut_out_core1(false);
 }
