@@ -243,7 +243,7 @@ def cancel_every_instruction(work, check, stride, meanwhile=None):
     mem32[probe.PULSE_PIN] = PIN
     while not finished[0]:
         task = None
-        task = stm.spawn(armed, stack_size=4096)
+        task = stm.spawn(armed)
         if meanwhile:
             meanwhile()
         with raises(stm.Cancelled):
@@ -255,9 +255,9 @@ def cancel_every_instruction(work, check, stride, meanwhile=None):
     return runs
 
 
-def stride(quick):
-    """Only a soak has the time for each instruction. A bytecode takes dozens."""
-    return 1 if rounds(1) > 1 else quick
+def stride(quick, soak=1):
+    """Only a soak has the time for each instruction."""
+    return soak if rounds(1) > 1 else quick
 
 
 @emulator
@@ -288,3 +288,41 @@ def test_at_every_instruction_of_a_wait():
     source.put("item")
     undone, committed = cancel_every_instruction(move, check, stride(61), feed)
     assert undone > 10 and committed > 0
+
+
+def writing_to(path):
+    """Returns work with no jump of its own, so that a cancellation must let all of it finish."""
+    import os
+
+    line, lines = "x" * 99 + "\n", [0]
+
+    def write():
+        with open(path, "w") as file:
+            file.write(line)
+
+    def check():
+        try:
+            with open(path) as file:  # which would wait for ever for a lock that stayed held
+                text = file.read()
+            os.remove(path)
+        except OSError:
+            text = ""
+        lines[0] += text == line
+        return lines[0]
+
+    return write, check
+
+
+@emulator
+def test_throughout_a_write_to_flash():
+    undone, written = cancel_every_instruction(*writing_to("stm-test.tmp"), stride(7001, 251))
+    assert undone == 0 and written > 10
+
+
+@emulator
+def test_throughout_a_write_to_a_card():
+    from card import mounted_card
+
+    card = mounted_card()
+    undone, written = cancel_every_instruction(*writing_to("/sd/log"), stride(7001, 251))
+    assert undone == 0 and written > 10 and not card.busy

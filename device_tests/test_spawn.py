@@ -21,6 +21,8 @@ def test_keywords_pass_through():
         return args, kwargs
 
     same(stm.spawn(note, 1, a=2, b=3, stack_size=4096).join(), ((1,), {"a": 2, "b": 3}))
+    same(stm.spawn(note, stack_size=4096, fn=1).join(), ((), {"fn": 1}))
+    same(stm.spawn(fn=note).join(), ((), {}))
 
 
 def test_what_would_not_run_is_refused():
@@ -122,14 +124,14 @@ def test_asyncio_takes_a_task_for_a_coroutine():
         same(await both, ["go", "go"])
 
     asyncio.run(main())
-    same(stm._task._driven, {})
+    same(stm._async_task._driven, {})
 
 
 def test_join_with_a_timeout():
     gate = stm.Queue(1)
     task = stm.spawn(gate.get)
     for timeout_ms in (0, 3):
-        with raises(stm.Timeout):
+        with raises(stm.Timeout, "task has not ended"):
             task.join(timeout_ms)
     assert not task.done()
     gate.put("go")

@@ -141,24 +141,24 @@ def test_map_uses_both_cores_and_keeps_the_order():
 
 
 @racy
-def test_map_raises_what_a_loop_would_and_then_nothing_runs():
-    running, started = stm.TVar(0), stm.TVar(0)
-
+def test_map_raises_what_a_loop_would():
     def work(n):
-        started.add(1)
-        running.add(1)
-        time.sleep_ms(2 if n == first else 0)
-        running.add(-1)
-        if n >= first:
+        if (_thread.get_ident() == MAIN) == earliest_is_on_main:
+            earliest.set(n)
+            wait_until(lambda: later.value)
+            time.sleep_ms(2)
+            raise ValueError(n)
+        wait_until(lambda: earliest.value is not None)
+        if n > earliest.value:
+            later.add(1)
             raise ValueError(n)
 
     with stm.Worker() as worker:
-        for first in range(6):
-            started.set(0)
+        for earliest_is_on_main in (True, False):  # noqa: B007
+            earliest, later = stm.TVar(), stm.TVar(0)
             with raises(ValueError) as raised:
                 worker.map(work, range(50))
-            same((raised.error.args, running.value), ((first,), 0))
-            assert started.value <= first + 2
+            same((raised.error.args, later.value), ((earliest.value,), 1))
     same(stm._task.unjoined_failures.value, 0)
 
 

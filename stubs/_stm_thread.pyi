@@ -6,25 +6,17 @@ from typing import Any
 from stm import TVar
 
 class Call:
-    def __init__(
-        self,
-        fn: Callable[..., object],
-        args: tuple[object, ...],
-        kwargs: dict[str, object] = ...,
-        /,
-    ) -> None: ...
+    def __init__(self, fn: Callable[..., object], /, *args: object, **kwargs: object) -> None: ...
     def __call__(self) -> object: ...
 
-class Job:
-    def __init__(self, call: Call, failures: TVar[int], /) -> None: ...
+class Task:
+    def __init__(self, failures: TVar[int], call: Call, /) -> None: ...
     def join(self, timeout_ms: int | None = None) -> Any: ...
     def done(self) -> bool: ...
     def cancel(self) -> bool: ...
-    def _start(self, stack_size: int, /) -> None:
-        """Runs it on a thread of its own."""
     def _run(self) -> None:
-        """Runs it on this thread."""
-    def _wait(self, timeout_ms: int | None, /) -> None:
-        """A body that retries until it is done."""
+        """Makes the call on this thread."""
     def _listen(self, change: int, /) -> None:
         """Counts a joiner in or out. A failure is printed only when there is none."""
+
+def make_spawn(failures: TVar[int], /) -> Callable[..., Task]: ...

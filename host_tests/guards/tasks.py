@@ -1,6 +1,6 @@
 from guards import Mutant, emulated, on_unix
 
-JOB = "port/module/thread_job.c"
+TASK = "port/module/thread_task.c"
 OUTBOX = "lib/stm/_outbox.py"
 WORKER = "lib/stm/_worker.py"
 
@@ -21,7 +21,7 @@ MUTANTS = [
     ),
     Mutant(
         "counting a late cancellation",
-        JOB,
+        TASK,
         "!stm_cancel_close(target) || failed",
         "!stm_cancel_close(target) || true",
         on_unix("cancel", "one_that_comes_too_late_to_be_raised_counts_but_hides_no_failure"),
@@ -43,6 +43,13 @@ MUTANTS = [
         + emulated("cancel", "at_every_instruction_of_a_transaction"),
     ),
     Mutant(
+        "postponing a cancellation for a file operation",
+        "port/runtime/rp2/file_lock.c",
+        " | STM_POSTPONE_CANCEL",
+        "",
+        emulated("cancel", "throughout_a_write_to_flash", "throughout_a_write_to_a_card"),
+    ),
+    Mutant(
         "one runner for an outbox",
         OUTBOX,
         "if runner.value is None:",
@@ -61,9 +68,16 @@ MUTANTS = [
         on_unix("outbox", "ctrl_c_gets_through_while_calls_keep_coming"),
     ),
     Mutant(
+        "keeping stack to hand an outbox back",
+        "port/module/thread_call.c",
+        "2 * sizeof(stm_run_t)",
+        "0",
+        on_unix("outbox", "a_stack_overflow_leaves_it_working"),
+    ),
+    Mutant(
         "map's wait for the other core",
         WORKER,
-        "stm.atomically(wait, None)",
+        "stm.wait_until(helper_is_done)",
         "pass",
         on_unix("worker", "ctrl_c_in_map_stops_the_other_core_too"),
     ),
@@ -72,6 +86,6 @@ MUTANTS = [
         WORKER,
         "min(stopped_at, helper.join())",
         "(stopped_at, helper.join())[0]",
-        on_unix("worker", "map_raises_what_a_loop_would_and_then_nothing_runs"),
+        on_unix("worker", "map_raises_what_a_loop_would"),
     ),
 ]

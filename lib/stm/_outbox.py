@@ -19,7 +19,7 @@ class Outbox:
 
     @stm.atomic
     def post(self, fn: "Callable[..., object]", *args: object) -> None:
-        call, runner, me = Call(fn, args), self._runner, get_ident()
+        call, runner, me = Call(fn, *args), self._runner, get_ident()
         if runner.value is None:
             runner.value = me
             # Ctrl-C may have left calls behind. Taking the oldest makes room for this one.

@@ -1,9 +1,9 @@
-from _stm_thread import Call
+from _stm_thread import Call, Task
 from micropython import const
 
 import stm
 
-from ._task import Task, unjoined_failures
+from ._task import unjoined_failures
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class Worker:
         self.close()
 
     def submit(self, fn: "Callable[..., object]", *args: object, **kwargs: object) -> Task:
-        job = Task(Call(fn, args, kwargs), unjoined_failures)
+        job = Task(unjoined_failures, Call(fn, *args, **kwargs))
         self._add(job)
         return job
 
@@ -47,13 +47,13 @@ class Worker:
     def map(self, fn: "Callable[[Any], object]", iterable: "Iterable[object]") -> "list[object]":
         if stm.in_transaction():
             raise stm.TransactionError("map() can't be undone: use it in after_commit()")
-        Call(fn, ())  # refuses what would not run
+        Call(fn)  # refuses what would not run
         items = list(iterable)
         results: list[Any] = [None] * len(items)
         shared = fn, items, results, stm.TVar(-1)
         progress: stm.TVar[object] = stm.TVar(shared)  # which no result can be
-        helper = Task(Call(_take_items, shared + (progress,)), unjoined_failures)
-        wait = helper._wait
+        helper = Task(unjoined_failures, Call(_take_items, *shared, progress))
+        helper_is_done = helper.done  # made now, as there may be no heap later
         try:
             self._add(helper)
             stopped_at = _take_items(*shared, stm.TVar())
@@ -62,7 +62,7 @@ class Worker:
                 stopped_at = min(stopped_at, helper.join())
         finally:
             helper.cancel()
-            stm.atomically(wait, None)
+            stm.wait_until(helper_is_done)
         if stopped_at < len(items):
             raise results[stopped_at]
         return results

@@ -1,7 +1,8 @@
-// Call(fn, args, kwargs=None): a call kept for later. Making it then allocates nothing, so a full
+// Call(fn, *args, **kwargs): a call kept for later. Making it then allocates nothing, so a full
 // heap cannot lose it.
 #include <string.h>
 
+#include "run.h"
 #include "thread.h"
 
 typedef struct _call_obj_t {
@@ -12,40 +13,43 @@ typedef struct _call_obj_t {
     mp_obj_t args[]; // then each keyword and its value
 } call_obj_t;
 
-static bool is_generator_function(mp_obj_t function) {
-    const mp_obj_type_t *type = mp_obj_get_type(function);
-    while (type == &mp_type_closure || type == &mp_type_bound_meth) {
-        function = ((stm_function_wrapper_t *)MP_OBJ_TO_PTR(function))->function;
-        type = mp_obj_get_type(function);
-    }
-    // The native emitter's kind has the same name.
-    return type->name == MP_QSTR_generator;
-}
-
-static mp_obj_t call_make_new(const mp_obj_type_t *type, size_t n_given, size_t n_given_kw,
-                              const mp_obj_t *given) {
-    mp_arg_check_num(n_given, n_given_kw, 2, 3, false);
-    if (!mp_obj_is_callable(given[0]) || is_generator_function(given[0])) {
-        mp_raise_TypeError(MP_ERROR_TEXT(
-            "pass a plain function, not a generator or async def, then its arguments"));
-    }
-    size_t n_args;
-    mp_obj_t *args;
-    mp_obj_get_array(given[1], &n_args, &args);
-    const mp_map_t *keywords = n_given == 3 ? mp_obj_dict_get_map(given[2]) : &mp_const_empty_map;
-    call_obj_t *self =
-        mp_obj_malloc_var(call_obj_t, args, mp_obj_t, n_args + 2 * keywords->used, type);
-    self->function = given[0];
-    self->n_args = n_args;
-    self->n_kw = keywords->used;
-    memcpy(self->args, args, n_args * sizeof(mp_obj_t));
-    mp_map_elem_t *next = (mp_map_elem_t *)(self->args + n_args);
-    for (size_t i = 0; i < keywords->alloc; i++) {
-        if (mp_map_slot_is_filled(keywords, i)) {
-            *next++ = keywords->table[i];
+mp_obj_t stm_take_keyword(mp_obj_t call, qstr name, mp_obj_t otherwise) {
+    call_obj_t *self = MP_OBJ_TO_PTR(call);
+    mp_map_elem_t *keywords = (mp_map_elem_t *)(self->args + self->n_args);
+    for (size_t i = 0; i < self->n_kw; i++) {
+        if (mp_obj_equal(keywords[i].key, MP_OBJ_NEW_QSTR(name))) {
+            mp_obj_t value = keywords[i].value;
+            keywords[i] = keywords[--self->n_kw];
+            return value;
         }
     }
-    return MP_OBJ_FROM_PTR(self);
+    return otherwise;
+}
+
+mp_obj_t stm_new_call(size_t n_args, size_t n_kw, const mp_obj_t *args) {
+    size_t first = n_args ? 1 : 0;
+    size_t n_items = n_args - first + 2 * n_kw;
+    call_obj_t *self = mp_obj_malloc_var(call_obj_t, args, mp_obj_t, n_items, &stm_type_Call);
+    mp_obj_t call = MP_OBJ_FROM_PTR(self);
+    self->n_args = n_args - first;
+    self->n_kw = n_kw;
+    memcpy(self->args, args + first, n_items * sizeof(mp_obj_t));
+    self->function = n_args ? args[0] : stm_take_keyword(call, MP_QSTR_fn, mp_const_none);
+    if (!stm_is_plain_function(self->function)) {
+        stm_raise(&mp_type_TypeError, "pass a plain function, then its arguments: a generator or "
+                                      "async def would not run");
+    }
+    return call;
+}
+
+static mp_obj_t call_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
+                              const mp_obj_t *args) {
+    // An outbox's poster needs stack for one more transaction after this one, to hand the outbox
+    // back. Were that to fail, nobody could make its calls again.
+    if (stm_current()) {
+        stm_check_stack(mp_thread_get_state(), 2 * sizeof(stm_run_t));
+    }
+    return stm_new_call(n_args, n_kw, args);
 }
 
 static mp_obj_t call_call(mp_obj_t self_in, size_t n_args, size_t n_kw, const mp_obj_t *args) {
@@ -60,3 +64,19 @@ MP_DEFINE_CONST_OBJ_TYPE(
     call, call_call
     );
 // clang-format on
+
+void *stm_try_call(mp_obj_t function, size_t n_args, const mp_obj_t *args, mp_obj_t *result) {
+    nlr_buf_t nlr;
+    if (nlr_push(&nlr)) {
+        return nlr.ret_val;
+    }
+    *result = mp_call_function_n_kw(function, n_args, 0, args);
+    nlr_pop();
+    return NULL;
+}
+
+mp_obj_t stm_call_method(mp_obj_t object, qstr name, mp_obj_t argument) {
+    mp_obj_t call[3] = {[2] = argument};
+    mp_load_method(object, name, call);
+    return mp_call_method_n_kw(1, 0, call);
+}
