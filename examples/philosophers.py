@@ -43,10 +43,10 @@ async def dine_as_task(seat: int) -> None:
 
 
 async def main() -> None:
+    first = stm.spawn(dine_on_core_1, 0)
     await asyncio.gather(*[dine_as_task(seat) for seat in range(1, SEATS)])
+    await first
 
 
-first = stm.spawn(dine_on_core_1, 0)
 asyncio.run(main())
-first.join()
 print("meals:", list(meals))

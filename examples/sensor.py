@@ -6,7 +6,6 @@ import time
 import stm
 
 reading = stm.Record(number=0, x=0, y=0, z=0)
-running = stm.TVar(True)
 
 
 def read_sensor(number: int) -> "tuple[int, int, int]":
@@ -21,7 +20,7 @@ def publish(x: int, y: int, z: int) -> None:
 
 
 def sample() -> None:
-    while running.value:
+    while True:
         publish(*read_sensor(reading.number + 1))  # I/O stays outside the transaction
         time.sleep_ms(5)
 
@@ -57,5 +56,4 @@ sampler = stm.spawn(sample)
 try:
     asyncio.run(main())
 finally:
-    running.set(False)
-    sampler.join()
+    sampler.cancel()

@@ -1,12 +1,14 @@
 """Every example, in examples/ and in the manual, runs and says what it claims."""
 
+import csv
+import json
 import re
 import subprocess
 import sys
 
 import mpy_cross
 import pytest
-from targets import BUILDER, ROOT
+from targets import BUILDER, ROOT, emulated
 
 from picostm.build_c import libstm
 from picostm.script import Script
@@ -59,6 +61,45 @@ def test_philosophers(example):
     assert example("philosophers.py") == "meals: [10, 10, 10, 10, 10]\n"
 
 
+def test_mandelbrot(example):
+    *picture, _, speed_up = example("mandelbrot.py").splitlines()
+    assert len(picture) == 17
+    assert "@" * 25 in picture[8]
+    assert "@" not in picture[0]
+    assert re.fullmatch(r"speed-up: \d\.\d\d", speed_up)
+
+
+@pytest.fixture
+def blank(seed):
+    """A Pico of its own, for a program that writes files."""
+    with emulated(seed) as device:
+        yield device
+
+
+def contents(device, name, patience):
+    return device.check(Script(f"print(open({name!r}).read(), end='')"), patience)
+
+
+def test_logger(blank, patience):
+    blank.start(Script.from_file(ROOT / "examples" / "logger.py"))
+    blank.wait_for("10 samples", patience)
+    blank.interrupt()
+    result = blank.finish(patience)
+    assert (result.error, result.exit_code) == ("", 0)
+    saved = int(re.search(r"Saved (\d+) samples", result.output)[1])
+    rows = list(csv.DictReader(contents(blank, "log.csv", patience).splitlines()))
+    assert 10 <= saved < 3000
+    assert [int(row["number"]) for row in rows] == list(range(saved))
+
+
+def test_control(blank, patience):
+    script = Script.from_file(ROOT / "examples" / "control.py")
+    changes = "refused: low must be below high\nnow holding 210 to 230\n"
+    assert blank.check(script, patience) == "starting with 180 to 200\n" + changes
+    assert json.loads(contents(blank, "control.json", patience)) == {"low": 210, "high": 230}
+    assert blank.check(script, patience) == "starting with 210 to 230\n" + changes
+
+
 def test_the_shim_and_the_examples_compile(tmp_path):
     files = [*ROOT.glob("lib/stm/*.py"), *ROOT.glob("examples/*.py")]
     assert len(files) >= 8
@@ -67,7 +108,8 @@ def test_the_shim_and_the_examples_compile(tmp_path):
 
 
 @pytest.mark.parametrize(("code", "output"), blocks("python"))
-def test_python_in_the_manual(code, output, device, patience):
+def test_python_in_the_manual(code, output, request, patience):
+    device = request.getfixturevalue("blank" if "open(" in code else "device")
     assert device.check(Script(code), patience) == output
 
 
@@ -101,6 +143,7 @@ def test_the_stubs_keep_types_and_name_everything(tmp_path, unix):
     names = unix.run(Script("import stm\nprint(*dir(stm))"), 60).output.split()
     public = [name for name in names if name[0] != "_"]
     assert "TVar" in public
+    public += ["Outbox", "Worker"]  # loaded on first use
     source = f"""
 from stm import {", ".join(public)}
 @atomic
@@ -108,10 +151,20 @@ def deposit(account: TVar[int], amount: int) -> int:
     return account.add(amount)
 reveal_type(spawn(deposit, TVar(1), 2).join())
 deposit(TVar("text"), 2)
+@shared
+class Tank:
+    def __init__(self) -> None:
+        self.litres = 1.5
+async def use(queue: Queue[bytes], worker: Worker) -> None:
+    reveal_type((Tank().litres, queue.get(), await queue.get_async(), List([1]).pop()))
+    reveal_type((await spawn(deposit, TVar(1), amount=2), worker.map(chr, [1])))
 """
     command = [sys.executable, "-m", "mypy", "--cache-dir=cache", "-c", source]
     env = {"MYPYPATH": str(ROOT / "stubs")}
     report = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True).stdout
     assert re.search(r':6: note: Revealed type is "(builtins.)?int"', report)
     assert ":7: error" in report
+    revealed = report.replace("builtins.", "")
+    assert "tuple[float, bytes, bytes, int]" in revealed
+    assert "tuple[int, list[str]]" in revealed
     assert "Found 1 error" in report
