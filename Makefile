@@ -9,17 +9,18 @@ BOARD_OPTION := $(if $(BOARD),--board $(BOARD))
 PORT_OPTION := $(if $(PORT),--port $(PORT))
 DOCS_OPTION := $(if $(DOCS),--docs)
 # One board takes one test at a time.
-PYTEST := $(BIN)/pytest host_tests -q $(if $(PORT),--pico-port=$(PORT),-n auto --dist worksteal)
+PYTEST := $(BIN)/pytest host_tests -q $(if $(BOARD),--pico-board=$(BOARD)) \
+	$(if $(PORT),--pico-port=$(PORT),-n auto --dist worksteal)
 
 .PHONY: help demo test firmware unix libstm flash lint format soak mutants thread-tests bench \
-	compare size dist clean
+	upstream-tests compare size dist check-wheel clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.* ## /\1 /p' Makefile | while read -r name text; do \
-		printf '%-13s %s\n' "$$name" "$$text"; done
+		printf '%-15s %s\n' "$$name" "$$text"; done
 
 demo: .venv/user ## Run the bank on two cores: emulated, or PORT=auto
-	@$(BIN)/picostm run examples/bank.py $(BUILD_OPTIONS) $(PORT_OPTION)
+	@$(BIN)/picostm run examples/bank.py $(BUILD_OPTIONS) $(BOARD_OPTION) $(PORT_OPTION)
 
 test: lint ## Lint, check types and test: on Unix, and emulated or PORT=auto
 	$(PYTEST) $(ARGS)
@@ -53,8 +54,12 @@ mutants: .venv/developer ## Remove each guard in turn, and see the tests catch i
 thread-tests: .venv/developer ## Run MicroPython's own tests/thread on our firmware
 	$(BIN)/python host_tests/upstream_threads.py $(PORT)
 
-bench: .venv/developer ## Measure against locks: emulated, or PORT=auto
-	@$(BIN)/python bench/speed.py $(PORT_OPTION) $(DOCS_OPTION)
+upstream-tests: .venv/developer ## Run all of MicroPython's own tests, emulated [BOARD=RPI_PICO2]
+	$(BIN)/python host_tests/upstream.py $(BOARD_OPTION) $(ARGS)
+
+bench: .venv/developer ## Measure against locks: emulated [BOARD=RPI_PICO2], or PORT=auto
+	@$(BIN)/python bench/speed.py $(BOARD_OPTION) $(PORT_OPTION) $(DOCS_OPTION)
+	$(if $(BOARD)$(PORT),,@$(BIN)/python bench/memory.py $(DOCS_OPTION))
 
 compare: .venv/developer ## Measure the four strategies
 	@$(BIN)/python bench/strategies.py $(DOCS_OPTION)
@@ -64,6 +69,9 @@ size: .venv/developer ## Measure flash and RAM
 
 dist: .venv/developer ## Gather the UF2s, the wheel and their checksums [BOARDS="RPI_PICO_W ..."]
 	@$(BIN)/python tools/dist.py $(BOARDS)
+
+check-wheel: dist ## Install that wheel elsewhere, and use it with no compiler
+	@$(BIN)/python tools/check_wheel.py
 
 clean: ## Remove what was built
 	rm -rf build dist

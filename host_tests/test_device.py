@@ -4,25 +4,54 @@ import pytest
 import targets
 from device_cases import all_cases
 
-from picostm.boards import DEFAULT_STRATEGY, STRATEGIES
+from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, STRATEGIES
 from picostm.errors import PicostmError
 
 SEEDS = 3
+#: What leans most on the chip. With --soak or --pico-board, the second board runs everything.
+ON_THE_SECOND_BOARD = (
+    "test_asyncio.test_the_loop_sleeps_while_a_task_waits",
+    "test_collector.test_collections_while_threads_start_and_end",
+    "test_handlers.",
+    "test_interrupts.",
+    "test_spawn.",
+    "test_transactions.",
+    "test_two_cores.",
+    "test_waiting.",
+)
+# This freezes core 1 at a number of the Cortex-M0+'s instructions.
+ONLY_ON_THE_PICO = "test_spawn.test_spawn_waits_for_a_core_that_is_slow_to_leave"
+
+
+def everything(case):
+    return True
+
+
+def races(case):
+    return "racy" in case.markers
+
+
+def chips_own(case):
+    return case.name.startswith(ON_THE_SECOND_BOARD)
 
 
 def plan(config):
-    """Yields a name, the kind of machine, how to open it, a scale, and whether only for races."""
+    """Yields a name, the kind of machine, how to open it, a scale, and which cases it runs."""
     soak, seed = config.getoption("--soak"), config.getoption("--pico-seed")
     for strategy in STRATEGIES:
-        yield f"unix-{strategy}", "unix", (targets.Unix, strategy), 200 if soak else 100, False
-    yield "sanitized", "unix", (targets.Unix, DEFAULT_STRATEGY, True), 50 if soak else 5, False
+        yield f"unix-{strategy}", "unix", (targets.Unix, strategy), 200 if soak else 100, everything
+    yield "sanitized", "unix", (targets.Unix, DEFAULT_STRATEGY, True), 50 if soak else 5, everything
     if port := config.getoption("--pico-port"):
-        yield "board", "board", (targets.board, port), 10 if soak else 3, False
+        yield "board", "board", (targets.board, port), 10 if soak else 3, everything
         return
+    board, scale = config.getoption("--pico-board") or DEFAULT_BOARD, 3 if soak else 1
     for strategy in STRATEGIES if soak else [DEFAULT_STRATEGY]:
         for n in range(SEEDS if strategy == DEFAULT_STRATEGY else 1):
-            how = (targets.emulated, seed + n, strategy)
-            yield f"emulated-{strategy}-seed{seed + n}", "emulator", how, 3 if soak else 1, n > 0
+            how, chosen = (targets.emulated, seed + n, strategy, board), races if n else everything
+            yield f"emulated-{strategy}-seed{seed + n}", "emulator", how, scale, chosen
+    if board == DEFAULT_BOARD:
+        how = (targets.emulated, seed, DEFAULT_STRATEGY, "RPI_PICO2")
+        yield f"pico2-seed{seed}", "emulator", how, scale, everything if soak else chips_own
 
 
 def pytest_generate_tests(metafunc):
@@ -30,9 +59,10 @@ def pytest_generate_tests(metafunc):
         ("case", "how", "scale"),
         [
             pytest.param(case, how, scale, id=f"{name}-{case.name}")
-            for name, kind, how, scale, only_races in plan(metafunc.config)
+            for name, kind, how, scale, chosen in plan(metafunc.config)
             for case in all_cases()
-            if case.runs_on(kind) and (not only_races or "racy" in case.markers)
+            if case.runs_on(kind) and chosen(case)
+            if case.name != ONLY_ON_THE_PICO or "RPI_PICO2" not in how
         ],
     )
 

@@ -1,12 +1,15 @@
 """Flashing, against a folder that acts as the boot drive and feeds the emulator."""
 
 import contextlib
+import errno
+import io
+import os
 import struct
 
 import pytest
-from targets import BUILDER
+from targets import BUILDER, CHECKED
 
-from picostm import uf2
+from picostm import losses, uf2
 from picostm.boards import BOARDS
 from picostm.device import Device
 from picostm.emulator import Emulator
@@ -114,6 +117,90 @@ def test_no_board_or_several(desk):
 def test_a_board_that_does_not_come_back(desk):
     with pytest.raises(PicostmError, match="no serial port came"):
         flash(build, around=Surroundings(desk.drives, list, patience=0.2))
+
+
+def test_a_port_may_be_a_link_to_one_that_comes_back(desk, tmp_path):
+    flash(build, around=desk.around)
+    port, link = tmp_path / "ttyACM0", tmp_path / "by-id"
+    link.symlink_to(port)
+
+    def ports():
+        port.unlink(missing_ok=True)
+        for pty in desk.ports():
+            port.symlink_to(pty)
+        return [str(port)] if desk.emulator else []
+
+    ports()
+    outcome = flash(build, port=str(link), around=Surroundings(desk.drives, ports))
+    assert outcome.endswith(f" on {port}")
+
+
+@pytest.mark.parametrize(
+    ("failing_sync", "drive_goes", "message"),
+    [(1, True, "writing to"), (2, False, "writing to"), (2, True, "no serial port came")],
+)
+def test_only_the_drives_going_at_the_last_block_is_no_error(
+    failing_sync, drive_goes, message, desk, monkeypatch
+):
+    syncs = []
+
+    def sync(file):
+        syncs.append(file)
+        if len(syncs) == failing_sync:
+            if drive_goes:
+                (desk.drive / "INFO_UF2.TXT").unlink()
+            raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(os, "fsync", sync)
+    with pytest.raises(PicostmError, match=message):
+        flash(build, around=Surroundings(desk.drives, list, patience=0.2))
+
+
+def test_another_makers_board_needs_a_name_or_a_file(desk, tmp_path):
+    theirs = altered_firmware(tmp_path / "theirs.uf2", b"Raspberry Pi Pico", b"W5500-EVB-Pico-XY")
+    flash(theirs, around=desk.around)
+    with pytest.raises(PicostmError, match=r"this is a W5500-EVB-Pico-XY.*add --board"):
+        flash(build, around=desk.around)
+    with pytest.raises(PicostmError, match="would lose them"):
+        flash(build, BOARDS["RPI_PICO_W"], around=desk.around)
+    assert flash(theirs, around=desk.around).startswith("stm 0.")
+    assert flash(build, BOARDS["RPI_PICO"], around=desk.around).startswith("stm 0.")
+
+
+def test_a_loss_is_named_and_can_be_declined(desk, tmp_path, capsys, monkeypatch):
+    flash(build, around=desk.around)
+    with Device(desk.emulator.port) as device:
+        holdings = losses.Holdings.of(device)
+    image = uf2.read(BUILDER.firmware())
+    assert losses.describe(holdings, image) == ""
+    future = losses.Holdings((1, 99, 0), frozenset({"espnow"}), frozenset())
+    assert "MicroPython 1.99.0, for 1.2" in losses.describe(future, image)
+    assert "espnow" in losses.describe(future, image)
+    assert "STM_ALLOW_UNTESTED=1 MICROPY_DIR=" in losses.describe(future, image)
+
+    lesser = altered_firmware(tmp_path / "lesser.uf2", b"uasyncio.py", b"xxxxxxxx.py")
+    keyboard = io.StringIO("n\n")
+    keyboard.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", keyboard)
+    with pytest.raises(PicostmError, match="nothing was written"):
+        flash(lesser, around=desk.around)
+    assert "The board would lose its modules uasyncio." in capsys.readouterr().err
+    assert desk.run("import uasyncio") == ""
+
+
+def test_stocks_drivers_come_with_the_git_route():
+    stock = losses.Holdings((1, 24, 1), frozenset(), frozenset({"neopixel", "dht"}))
+    message = losses.describe(stock, uf2.Image("RP2040", {0: b"MicroPython v1.25.0\0dht.py\0"}))
+    assert "lose its modules neopixel." in message
+    assert message.endswith("PICOSTM_SOURCES=git picostm flash")
+
+
+def test_the_advice_on_mounting_names_a_pico_2s_drive():
+    firmware = CHECKED.firmware("RPI_PICO2")
+    with Emulator(firmware) as emulator:
+        with pytest.raises(PicostmError, match="by-label/RP2350`"):
+            flash(firmware, port=emulator.port, around=Surroundings(list, list, patience=0.2))
+        assert "bootloader" in emulator.wait(60)
 
 
 def test_linux_mount_table():

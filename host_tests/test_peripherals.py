@@ -319,6 +319,14 @@ def test_an_ending_says_what_happened(source, message, run):
     assert run("print('again')") == "again\n"
 
 
+def test_an_ordinary_failure_is_not_excused(run):
+    with pytest.raises(pytest.fail.Exception, match="ZeroDivisionError") as failure:
+        run(
+            "open('file', 'w').close()\nPWM(Pin(0), freq=99, duty_u16=9)\nstm.spawn(abs, 1)\n1 // 0"
+        )
+    assert "not model" not in str(failure.value)
+
+
 def test_floats_survive_a_handler_that_uses_them(run):
     run("""
 import math

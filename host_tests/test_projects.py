@@ -223,6 +223,15 @@ while not task.done():
     assert a_pico.run(source).count("TypeError") == 2
 
 
+def test_shaking_runs_a_body_twice(tmp_path):
+    source = "import stm\nstm.atomically(lambda: print('body'))"
+    assert run(script_in(tmp_path, source), "--shake").stdout == "body\nbody\n"
+    test = f"def test_it(pico):\n    assert pico.run({source!r}) == 'body\\nbody\\n'"
+    (tmp_path / "test_mine.py").write_text(test)
+    options = ["--pico-shake", f"--pico-firmware={BUILDER.firmware()}"]
+    subprocess.run([sys.executable, "-m", "pytest", *options], cwd=tmp_path, check=True)
+
+
 def test_nothing_is_added_to_the_globals(a_pico, tmp_path):
     look = "print(sorted(name for name in globals() if name != 'main'))"
     a_pico.device.reset()

@@ -16,6 +16,8 @@ class Board:
     flash_bytes: int
     file_system_bytes: int
     wireless: bool = False
+    #: What its MicroPython calls it.
+    title: str = ""
 
     @property
     def file_system_offset(self) -> int:
@@ -26,10 +28,10 @@ class Board:
 BOARDS = {
     board.name: board
     for board in (
-        Board("RPI_PICO", "RP2040", 2048 * 1024, 1408 * 1024),
-        Board("RPI_PICO_W", "RP2040", 2048 * 1024, 848 * 1024, wireless=True),
-        Board("RPI_PICO2", "RP2350", 4096 * 1024, 3072 * 1024),
-        Board("RPI_PICO2_W", "RP2350", 4096 * 1024, 2560 * 1024, wireless=True),
+        Board("RPI_PICO", "RP2040", 2048 * 1024, 1408 * 1024, False, "Raspberry Pi Pico"),
+        Board("RPI_PICO_W", "RP2040", 2048 * 1024, 848 * 1024, True, "Raspberry Pi Pico W"),
+        Board("RPI_PICO2", "RP2350", 4096 * 1024, 3072 * 1024, False, "Raspberry Pi Pico2"),
+        Board("RPI_PICO2_W", "RP2350", 4096 * 1024, 2560 * 1024, True, "Raspberry Pi Pico 2 W"),
     )
 }
 

@@ -10,7 +10,7 @@ import mpy_cross
 from filelock import FileLock
 
 from picostm import sources, toolchain, uf2
-from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, board_named, folder_name
+from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, Board, board_named, folder_name
 from picostm.errors import PicostmError
 from picostm.paths import PREBUILT, ROOT, cache_dir
 from picostm.steps import fingerprint, run_step
@@ -38,8 +38,7 @@ class Builder:
     def firmware(self, board_name: str = DEFAULT_BOARD, strategy: str = DEFAULT_STRATEGY) -> Path:
         board = board_named(board_name)
         product = self.folder(board.name, strategy) / "firmware.uf2"
-        wireless = sources.WIRELESS_LIBRARIES if board.wireless else ()
-        tree = sources.micropython_tree(sources.LIBRARIES + wireless)
+        tree = tree_for(board)
 
         def make(work: Path) -> None:
             staged = self._stage_sources(work)
@@ -95,6 +94,8 @@ class Builder:
                 f"STM_SANITIZE={'address,undefined' if sanitized else ''}",
                 *(f"MICROPY_PY_{name}=0" for name in ("BTREE", "FFI", "SSL")),
                 "STRIP=",
+                # GCC 15 warns of strings in MicroPython 1.25 that are meant to have no final zero.
+                "CFLAGS_EXTRA=-Wno-unterminated-string-initialization",
             ]
             command = ["make", f"-j{os.cpu_count()}", "-C", str(tree / "ports" / "unix"), *options]
             run_step(f"Building {product.parent.name}", command, env=_build_environment())
@@ -103,6 +104,7 @@ class Builder:
         return self._build(product, "unix", tree, make)
 
     def _build(self, product: Path, target: str, tree: Path, make: Callable[[Path], None]) -> Path:
+        sources.require_tested(tree)
         # MicroPython's build cannot cope with a space in any path that it sees.
         home = cache_dir() / fingerprint([], self.out) if " " in str(self.out) else self.out
         work = home / "work" / f"{target}-{fingerprint([], tree)[:8]}"
@@ -145,6 +147,11 @@ class Builder:
         return staged
 
 
+def tree_for(board: Board) -> Path:
+    wireless = sources.WIRELESS_LIBRARIES if board.wireless else ()
+    return sources.micropython_tree(sources.LIBRARIES + wireless)
+
+
 def ready_firmware(board: str, strategy: str = DEFAULT_STRATEGY, out: Path | None = None) -> Path:
     """The wheel's own image if it has one, unless the user has said where or what to build."""
     shipped = PREBUILT / folder_name(board, strategy) / "firmware.uf2"
@@ -169,6 +176,7 @@ def build_sdk_project(
 ) -> None:
     """Builds the target that has the product's name, and puts its UF2 and ELF there."""
     toolchain.require(toolchain.ARM_COMPILER)
+    toolchain.require(toolchain.HOST_CXX_COMPILER)
     objects, env = work / "objects", _build_environment()
     configure = ["cmake", "-GNinja", "-S", str(project), "-B", str(objects), *options]
     configure += ["-DPICO_NO_PICOTOOL=1", f"-DPython3_EXECUTABLE={sys.executable}"]
@@ -177,6 +185,8 @@ def build_sdk_project(
         configured.unlink(missing_ok=True)
         run_step(f"Configuring {title}", configure, env=env)
         configured.write_text(str(configure))
+    # This reaches only the SDK's pioasm, a host program, which in SDK 2.1 lacks the include.
+    env["CXXFLAGS"] = f"{os.environ.get('CXXFLAGS', '')} -include cstdint"
     run_step(f"Building {title}", ["cmake", "--build", objects, "--target", product.stem], env=env)
     _install(objects / f"{product.stem}.elf", product.with_suffix(".elf"))
     image = objects / product.name

@@ -10,6 +10,7 @@ from pathlib import Path
 from picostm import build_c, profiler
 from picostm.boards import BOARDS, DEFAULT_BOARD, DEFAULT_STRATEGY, STRATEGIES, Board
 from picostm.build import Builder, ready_firmware
+from picostm.check import check
 from picostm.device import Device
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
@@ -99,6 +100,16 @@ def _flash(args: argparse.Namespace) -> None:
     print("Flashed:", flash(args.uf2 or build, BOARDS.get(args.board), args.port, args.drive))
 
 
+def _check(args: argparse.Namespace) -> int:
+    def firmware_for(board: Board) -> Path:
+        return chosen_firmware(args.firmware, board.name, args.strategy, args.out)
+
+    with open_device(args.port, None if args.port else _firmware(args), 0) as device:
+        passed = check(device, firmware_for, args.pin, lambda line: print(line, flush=True))
+    print(f"\n{'All passed' if passed else 'Something FAILED'}. Paste all this into a report.")
+    return int(not passed)
+
+
 def _profile(args: argparse.Namespace) -> None:
     script = Script.from_file(args.script)
     with Device(Emulator(_firmware(args), 0, xip_cache=args.xip_cache)) as device:
@@ -158,6 +169,18 @@ def _parser() -> argparse.ArgumentParser:
     write.add_argument("--port", help=port_help)
     write.add_argument("--drive", type=Path, help="where the board's boot drive is mounted")
     write.set_defaults(command=_flash)
+
+    test = commands.add_parser("check", parents=[emulating], help="test a board, and report on it")
+    test.add_argument("--port", help=f"{port_help} (default: the emulator)")
+    test.add_argument(
+        "--pin",
+        type=int,
+        choices=range(29),
+        default=15,
+        metavar="GP",
+        help="a pin with nothing wired to it, which is toggled (default: 15)",
+    )
+    test.set_defaults(command=_check)
 
     profile = commands.add_parser("profile", parents=[emulating], help="count cycles by function")
     profile.add_argument("script", type=Path)

@@ -11,6 +11,7 @@ from pathlib import Path
 from picostm.errors import PicostmError
 from picostm.steps import run_step
 
+RELEASE = "1.25.0"
 _SUITE = "trixie"
 _KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 
@@ -29,7 +30,7 @@ class Package:
 PACKAGES = (
     Package(
         "micropython",
-        "micropython_1.25.0+ds.orig.tar.*",
+        f"micropython_{RELEASE}+ds.orig.tar.*",
         ".",
         sha256="7b25be99a502f070b2de81dafc08da7051d992325d6e67daa9045a918fffdbea",
     ),
@@ -55,6 +56,9 @@ def assemble(tree: Path, scratch: Path) -> None:
         if package.unpacked_at:
             subprocess.run(["dpkg-deb", "-x", archive, unpacked], check=True)
             top = unpacked / package.unpacked_at
+            # Debian keeps the licence apart, and `make dist` ships it.
+            for licence in unpacked.glob("usr/share/doc/*/copyright"):
+                shutil.copy(licence, top / "LICENSE.Debian")
         else:
             with tarfile.open(archive) as tar:
                 tar.extraction_filter = getattr(tarfile, "data_filter", None)

@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
-from picostm import ports, uf2
-from picostm.boards import BOARDS, Board
+from picostm import losses, ports, uf2
+from picostm.boards import BOARDS, Board, board_for
 from picostm.device import Device, require_stm
 from picostm.errors import PicostmError
 from picostm.script import Script
@@ -20,10 +20,11 @@ from picostm.script import Script
 _Found = TypeVar("_Found")
 _APPEAR_SECONDS = 30.0
 _BOOT_DRIVE_IDS = {"RPI-RP2": "RP2040", "RP2350": "RP2350"}
+_UF2_BLOCK_BYTES = 512
 _DESCRIBE = """
-import rp2, sys
+import os, rp2
 storage = rp2.Flash()
-print(sys.implementation._machine, storage.ioctl(4, 0) * storage.ioctl(5, 0), sep="|")
+print(os.uname().machine, storage.ioctl(4, 0) * storage.ioctl(5, 0), sep="|")
 """
 
 
@@ -73,19 +74,28 @@ def flash(
         port, drive = _the_only_board(ports_before, drives_before)
     if port is not None:
         port = ports.resolve(port)
+        # A link such as /dev/serial/by-id/... goes when the board does.
+        real_port = os.path.realpath(port)
         with Device(port) as device:
-            found = _identify(device, board)
+            found = _identify(device, board, image if isinstance(image, Path) else None)
             image = _checked(image if isinstance(image, Path) else image(found), found)
+            _agree_to(losses.describe(losses.Holdings.of(device), uf2.read(image)))
             _enter_bootloader(device)
         # Its port has gone, and the same name may come back.
-        ports_before = [other for other in ports_before if other != port]
-        drive = drive or _wait_for_drive(around, drives_before)
+        ports_before = [other for other in ports_before if os.path.realpath(other) != real_port]
+        drive = drive or _wait_for_drive(around, drives_before, found.chip)
         _wait(lambda: boot_drive_chip(drive), around, f"{drive} did not become the boot drive")
     else:
         assert drive is not None
         found = _board_in_bootsel(drive, board, image if isinstance(image, Path) else None)
         image = _checked(image if isinstance(image, Path) else image(found), found)
-    _copy(image, drive)
+        if lacking := losses.lacking_drivers(uf2.read(image)):
+            print(
+                f"Unlike stock MicroPython, this image lacks {', '.join(lacking)}. For one that "
+                "has them, run: PICOSTM_SOURCES=git picostm flash",
+                file=sys.stderr,
+            )
+    _copy(image, drive, around)
     new_port = _wait(
         lambda: next((new for new in around.ports() if new not in ports_before), None),
         around,
@@ -110,18 +120,36 @@ def _the_only_board(found_ports: list[str], drives: list[Path]) -> tuple[str | N
     return (found_ports[0], None) if found_ports else (None, drives[0])
 
 
-def _identify(device: Device, named: Board | None) -> Board:
-    """Goes by the chip and the file system's size, which is what decides whether files stay."""
+def _identify(device: Device, named: Board | None, image: Path | None) -> Board:
+    """Another maker's board may have a Pico's chip and flash, but not its pins or its drivers."""
     machine, _, size = device.check(Script(_DESCRIBE), 20).strip().rpartition("|")
-    for board in BOARDS.values():
-        if board.chip in machine and board.file_system_bytes == int(size):
-            if named not in (None, board):
-                raise PicostmError(f"the board on {device.port} is a {board.name}; drop --board")
-            return board
+    title, _, chip = machine.partition(" with ")
+    known = next((board for board in BOARDS.values() if board.title == title), None)
+    if known and named not in (None, known):
+        raise PicostmError(f"the board on {device.port} is a {known.name}; drop --board")
+    board = known or named
+    if board and board.chip in chip and board.file_system_bytes == int(size):
+        return board
+    if image and not named:
+        own = uf2.read(image)
+        if own.file_system_offset and own.file_system_bytes == int(size):
+            return Board(title, chip[:6], own.file_system_offset + int(size), int(size))
+    advice = "Build for it with USER_C_MODULES, as docs/building.md says, and flash that file."
+    if board or image:
+        raise PicostmError(f"{machine} keeps its files where this image would lose them. {advice}")
     raise PicostmError(
-        f"{machine} keeps its files where our firmware would not find them. Build for it with "
-        "USER_C_MODULES, as docs/building.md says."
+        f"this is a {title}, which we have no firmware for. {advice} To give it a Pico's "
+        "firmware regardless, without its own pin names and drivers, add --board."
     )
+
+
+def _agree_to(loss: str) -> None:
+    """Where nobody can be asked, saying so is all."""
+    if not loss:
+        return
+    print(loss, file=sys.stderr)
+    if sys.stdin.isatty() and not input("Flash it anyway? [y/N] ").strip().lower().startswith("y"):
+        raise PicostmError("nothing was written")
 
 
 def _board_in_bootsel(drive: Path, named: Board | None, image: Path | None) -> Board:
@@ -134,8 +162,7 @@ def _board_in_bootsel(drive: Path, named: Board | None, image: Path | None) -> B
         return named
     plain, wireless = (board for board in BOARDS.values() if board.chip == chip)
     if image:
-        for_wireless = uf2.read(image).file_system_offset == wireless.file_system_offset
-        return wireless if for_wireless else plain
+        return board_for(chip, uf2.read(image).file_system_offset)
     # In BOOTSEL the two look alike, and each keeps its files in a different place.
     if sys.stdin.isatty():
         answer = input("Is it a W, with the metal-cased Wi-Fi chip? [y/N] ")
@@ -163,27 +190,45 @@ def _enter_bootloader(device: Device) -> None:
         device.start(Script("import machine\nmachine.bootloader()"))
 
 
-def _wait_for_drive(around: Surroundings, known: list[Path]) -> Path:
+def _wait_for_drive(around: Surroundings, known: list[Path], chip: str) -> Path:
+    (label,) = (label for label, its_chip in _BOOT_DRIVE_IDS.items() if its_chip == chip)
     return _wait(
         lambda: next((drive for drive in _boot_drives(around) if drive not in known), None),
         around,
         "the board is now in BOOTSEL, but its drive is not mounted. Mount it, for example with "
-        "`udisksctl mount -b /dev/disk/by-label/RPI-RP2`, and run this again",
+        f"`udisksctl mount -b /dev/disk/by-label/{label}`, and run this again",
     )
 
 
-def _copy(image: Path, drive: Path) -> None:
+def _copy(image: Path, drive: Path, around: Surroundings) -> None:
+    data = image.read_bytes()
     try:
         file = (drive / "firmware.uf2").open("wb")
     except OSError as error:
         raise PicostmError(
             f"cannot write to {drive}: {error.strerror}. Mount it for {getpass.getuser()}."
         ) from None
-    # The board restarts at the last block, and may take the drive away before we have closed it.
-    with contextlib.suppress(OSError), file:
-        file.write(image.read_bytes())
-        file.flush()
-        os.fsync(file.fileno())
+    at_last_block = False
+    try:
+        with file:
+            _write_through(file, data[:-_UF2_BLOCK_BYTES])
+            at_last_block = True
+            _write_through(file, data[-_UF2_BLOCK_BYTES:])
+    except OSError as error:
+        complaint = (
+            f"writing to {drive} failed: {error.strerror}. The board has no whole firmware now, "
+            "but keeps its files. Hold BOOTSEL while you plug it in again, and run this again."
+        )
+        if not at_last_block:
+            raise PicostmError(complaint) from None
+        # The board restarts at the last block, and may take the drive away before we close it.
+        _wait(lambda: not boot_drive_chip(drive), around, complaint)
+
+
+def _write_through(file: BinaryIO, data: bytes) -> None:
+    file.write(data)
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def _check_stm(port: str, around: Surroundings) -> str:

@@ -96,7 +96,7 @@ class Script:
 
     def mentions(self, word: str) -> bool:
         """Whether it, or a module of its own, has this word."""
-        pattern = re.compile(rb"(?<![A-Za-z_])%s(?![A-Za-z_])" % re.escape(word.encode()))
+        pattern = re.compile(rb"(?<![A-Za-z_<])%s(?![A-Za-z_])" % re.escape(word.encode()))
         texts = (self.source.encode(), self.installed, *self.modules.values())
         return any(map(pattern.search, texts))
 

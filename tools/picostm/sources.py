@@ -1,6 +1,7 @@
 """Finds the MicroPython tree to build: the user's own, or the pinned release, fetched once."""
 
 import os
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -12,10 +13,13 @@ from picostm.errors import PicostmError
 from picostm.paths import cache_dir
 from picostm.steps import run_step
 
-RELEASE = "1.25.0"
+#: What the git route builds. Debian's has a release of its own.
+RELEASE = "1.28.0"
+#: port/runtime/version.c has the same list, for builds that do not come through here.
+TESTED = ((1, 25), (1, 28))
 UPSTREAM = "https://github.com/micropython/micropython.git"
 # The commit pins the submodules too.
-COMMIT = "f498a16c7db6d4b2de200b3e0856528dfe0613c3"
+COMMIT = "e0e9fbb17ed6fd06bb76e266ae554784c9c80804"
 LIBRARIES = ("pico-sdk", "tinyusb", "mbedtls")
 WIRELESS_LIBRARIES = ("micropython-lib", "lwip", "cyw43-driver", "btstack")
 
@@ -40,7 +44,7 @@ def micropython_tree(libraries: tuple[str, ...] = ()) -> Path:
     if set(libraries) - set(LIBRARIES):
         origin = "git"
     origin = origin or ("debian" if debian.is_debian() else "git")
-    tree = cache_dir() / f"micropython-{RELEASE}-{origin}"
+    tree = cache_dir() / f"micropython-{debian.RELEASE if origin == 'debian' else RELEASE}-{origin}"
     with FileLock(f"{tree}.lock"):
         if not tree.exists():
             # Moved into place only when whole, so an interrupted download leaves nothing.
@@ -54,6 +58,21 @@ def micropython_tree(libraries: tuple[str, ...] = ()) -> Path:
         if origin == "git" and libraries:
             _fetch_submodules(tree, (*libraries, "micropython-lib"))
     return tree
+
+
+def require_tested(tree: Path) -> None:
+    """The wraps lean on MicroPython's insides, and may compile with a release that breaks them."""
+    header = (tree / "py" / "mpconfig.h").read_text(errors="replace")
+    parts = dict(re.findall(r"#define MICROPY_VERSION_(\w+) +\(?(\d+)", header))
+    version = int(parts.get("MAJOR", 0)), int(parts.get("MINOR", 0))
+    is_preview = parts.get("PRERELEASE") == "1"
+    if (version not in TESTED or is_preview) and os.environ.get("STM_ALLOW_UNTESTED") != "1":
+        found = "{}.{}".format(*version) + "-preview" * is_preview
+        tested = " and ".join("{}.{}".format(*each) for each in TESTED)
+        raise PicostmError(
+            f"{tree} is MicroPython {found}, but stm is tested with {tested} only. Check out "
+            f"v{RELEASE} there, or to go on regardless, set STM_ALLOW_UNTESTED=1."
+        )
 
 
 def has_library(tree: Path, name: str) -> bool:

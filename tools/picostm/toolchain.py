@@ -49,6 +49,10 @@ HOST_COMPILER = Tool(
     ("cc", "ar", "make"),
     {"apt-get": "build-essential", "dnf": "gcc make", "pacman": "base-devel", "brew": "gcc make"},
 )
+#: The SDK builds its PIO assembler for the host.
+HOST_CXX_COMPILER = Tool(
+    ("g++",), {"apt-get": "g++", "dnf": "gcc-c++", "pacman": "base-devel", "brew": "gcc"}
+)
 GIT = Tool(("git",), dict.fromkeys(_INSTALL_COMMANDS, "git"))
 
 

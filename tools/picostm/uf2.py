@@ -3,6 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from picostm.errors import PicostmError
@@ -16,8 +17,8 @@ _FAMILIES = {"RP2040": 0xE48BFF56, "RP2350": 0xE48BFF59}
 _CHIPS = {family: chip for chip, family in _FAMILIES.items()} | {0xE48BFF5A: "RP2350"}
 # picotool starts RP2350 images with one such block, to work round an erratum of the boot ROM.
 _ABSOLUTE_FAMILY = 0xE48BFF57
-# The SDK's record of type 7 with MicroPython's tag: a name in flash, then an address in flash.
-_BLOCK_DEVICE_INFO = re.compile(rb"\x07\x00MP...\x10(...)\x10", re.DOTALL)
+# The SDK's record of type 7 with MicroPython's tag: a name and an address in flash, and a size.
+_BLOCK_DEVICE_INFO = re.compile(rb"\x07\x00MP...\x10(...)\x10(....)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,20 @@ class Image:
     def end(self) -> int:
         return max(offset + len(page) for offset, page in self.pages.items())
 
+    @cached_property
+    def binary(self) -> bytes:
+        return b"".join(page for _, page in sorted(self.pages.items()))
+
     @property
     def file_system_offset(self) -> int | None:
         """Where this MicroPython looks for its files, from its binary info."""
-        binary = b"".join(page for _, page in sorted(self.pages.items()))
-        found = _BLOCK_DEVICE_INFO.findall(binary)
-        return int.from_bytes(found[0], "little") if found else None
+        found = _BLOCK_DEVICE_INFO.search(self.binary)
+        return int.from_bytes(found[1], "little") if found else None
+
+    @property
+    def file_system_bytes(self) -> int | None:
+        found = _BLOCK_DEVICE_INFO.search(self.binary)
+        return int.from_bytes(found[2], "little") if found else None
 
 
 def encode(binary: bytes, chip: str) -> bytes:

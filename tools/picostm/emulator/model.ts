@@ -42,6 +42,7 @@ export interface Library
   pwm: {
     gpioValue: number;
     gpioDirection: number;
+    writeUint32(offset: number, value: number): void;
     channels: { timer: { frequency: number }; gpioBChanged(): void }[];
   };
 }

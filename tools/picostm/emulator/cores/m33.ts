@@ -16,6 +16,7 @@ const FLOATS_IN_USE = 1 << 2;
 const FPCCR = 0xf34;
 const ICPR = 0x280;
 const WFE_OPCODE = 0xbf20;
+const ADD_PC_OPCODE = 0x4478;
 const NOT_OURS = -1;
 const SPINS_BEFORE_A_NAP = 4;
 
@@ -189,6 +190,11 @@ export class M33 extends Cpu {
   private executeNarrow(opcode: number): number {
     if (opcode === WFE_OPCODE) {
       this.beforeWfe();
+    } else if ((opcode & 0xfff8) === ADD_PC_OPCODE) {
+      // The program counter reads as 4 bytes on, and rp2350js gives 2.
+      const { itState } = this.core.regs;
+      const runs = !itState || conditionPassed(this.core.regs, itState >> 4);
+      this.registers[opcode & 7] += runs ? 2 : 0;
     } else if ((opcode >> 6 === 0x105 || opcode >> 6 === 0x106) && !this.core.regs.itState) {
       return this.withCarry(opcode & 7, opcode & 7);
     }

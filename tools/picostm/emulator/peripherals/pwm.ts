@@ -2,6 +2,9 @@ import { type Bus, field } from "../bus.ts";
 import type { Library } from "../model.ts";
 
 const FUNCTION = 4;
+const SLICE_BYTES = 0x14;
+const SLICES_END = 8 * SLICE_BYTES;
+const PHASE_CORRECT = 2;
 
 /** Wires a library's PWM block to our pins. */
 export function connectPwm(bus: Bus, library: Library): void {
@@ -18,6 +21,17 @@ export function connectPwm(bus: Bus, library: Library): void {
     },
   }));
   Object.assign(library, { gpio });
+  const write = pwm.writeUint32.bind(pwm);
+  pwm.writeUint32 = (offset, value) => {
+    if (offset < SLICES_END && offset % SLICE_BYTES === 0 && value & PHASE_CORRECT) {
+      bus.lacks("phase-correct PWM");
+    } else if (offset >= SLICES_END && bus.isRp2350) {
+      // The library has the RP2040's registers there.
+      bus.lacks("the Pico 2's PWM interrupts, or starting its slices together");
+      return;
+    }
+    write(offset, value);
+  };
   for (const pin of bus.pins) {
     gpio[pin.number].checkForUpdates();
     pin.listeners.add(() => {
