@@ -13,7 +13,7 @@ PYTEST := $(BIN)/pytest host_tests -q $(if $(BOARD),--pico-board=$(BOARD)) \
 	$(if $(PORT),--pico-port=$(PORT),-n auto --dist worksteal)
 
 .PHONY: help demo test firmware unix libstm flash lint format soak mutants thread-tests bench \
-	upstream-tests compare size dist check-wheel clean
+	bench-stock upstream-tests compare size dist check-wheel clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.* ## /\1 /p' Makefile | while read -r name text; do \
@@ -60,6 +60,9 @@ upstream-tests: .venv/developer ## Run all of MicroPython's own tests, emulated 
 bench: .venv/developer ## Measure against locks: emulated [BOARD=RPI_PICO2], or PORT=auto
 	@$(BIN)/python bench/speed.py $(BOARD_OPTION) $(PORT_OPTION) $(DOCS_OPTION)
 	$(if $(BOARD)$(PORT),,@$(BIN)/python bench/memory.py $(DOCS_OPTION))
+
+bench-stock: .venv/developer ## Measure plain Python here against stock MicroPython
+	@$(BIN)/python bench/stock.py $(DOCS_OPTION)
 
 compare: .venv/developer ## Measure the four strategies
 	@$(BIN)/python bench/strategies.py $(DOCS_OPTION)
