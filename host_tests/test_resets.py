@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import time
 
 import pytest
 import targets
@@ -10,7 +11,6 @@ from targets import helper_modules
 from picostm.script import Script
 from picostm.symbols import Symbols
 
-CTRL_D = b"\x04"
 SPINLOCK_STATE = 0xD000005C
 # Runs after each reset: the lock is free, nothing is live or has priority, and both cores work.
 STILL_WORKS = f"""
@@ -228,19 +228,34 @@ except stm.Timeout:
 LOCKS_OF_CORE_1 = {
     "prints": "print('flat out ' * 5)",
     "masks": "state = machine.disable_irq(); sum(range(30)); machine.enable_irq(state)",
+    "writes to a UART": "uart.write(b'flat out')",
     "imports": "sys.modules.pop('asyncio.lock', 0); __import__('asyncio.lock')",
     "grows a dict": "dict(zip(range(20), range(20)))",
     "sets up interrupts": "dma.irq(abs); machine.Pin(15).irq(abs)",
 }
 UNTIL_RESET = """
 import _thread, machine, rp2, sys, time
-dma = rp2.DMA()
+uart, dma = machine.UART(0, 1000000, timeout=100), rp2.DMA()
+assert uart.write(b"x" * 400) == 400
 def loop():
     while True:
         {work}
 _thread.start_new_thread(loop, ())
 time.sleep_us({delay})
+sys.stdout.write("started" * 20)
+while True:
+    time.sleep_ms(1)
 """
+
+
+def press_stop(device, patience):
+    """As device.reset(), but with no wait for a gap in the output, and no second try."""
+    deadline, prompt = time.monotonic() + patience, b"raw REPL; CTRL-B to exit\r\n>"
+    device._read_until(b"started", deadline)
+    device._link.write(b"\x03\r\x01")
+    device._read_until(prompt, deadline)
+    device._link.write(b"\x04")
+    device._read_until(b"MPY: soft reboot\r\n" + prompt, deadline)
 
 
 @pytest.mark.parametrize("work", LOCKS_OF_CORE_1)
@@ -248,11 +263,7 @@ def test_the_stop_button_while_core_1(work, device, soak, seed, patience):
     for n in range(200 if soak else 8 if work == "prints" else 2):
         delay = (seed + n) * 137 % 900
         device.start(script(UNTIL_RESET.format(work=LOCKS_OF_CORE_1[work], delay=delay)))
-        # Not device.reset(), which first waits for a gap in the output.
-        transport = device._transport
-        transport.serial.write(CTRL_D)
-        rebooted = b"MPY: soft reboot\r\nraw REPL; CTRL-B to exit\r\n"
-        assert transport.read_until(1, rebooted, patience, None, patience).endswith(rebooted)
+        press_stop(device, patience)
     assert device.check(script(STILL_WORKS + "print('alive')"), patience) == "alive\n"
 
 

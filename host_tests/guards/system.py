@@ -172,4 +172,11 @@ MUTANTS = [
         "false",
         [STOP_BUTTON.format("prints")],
     ),
+    Mutant(
+        "one step for the ADC",
+        "port/runtime/rp2/adc_calls.h",
+        "#define adc_select_input stm_adc_select_input\n#define adc_read stm_adc_read\n",
+        "",
+        emulated("everyday", "each_core_reads_its_own_adc_input"),
+    ),
 ]

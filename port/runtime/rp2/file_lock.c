@@ -130,12 +130,10 @@ void stm_files_end(stm_file_use_t *use) {
     let_go(use);
 }
 
-// Reading by lines comes here for each byte.
-__attribute__((flatten)) uintptr_t stm_files_call_library(uintptr_t a, uintptr_t b, uintptr_t c,
-                                                          uintptr_t d, uintptr_t e,
-                                                          stm_file_function_t *function) {
-    // A finaliser gets here only for a volume that is garbage itself, so that nobody else can.
-    if (MP_STATE_THREAD(gc_lock_depth) & GC_COLLECT_FLAG) {
+uintptr_t stm_files_call_library(uintptr_t a, uintptr_t b, uintptr_t c, uintptr_t d, uintptr_t e,
+                                 stm_file_function_t *function) {
+    // A finaliser must not wait, and gets here only for a volume that nobody else can reach.
+    if (core1_entry && MP_STATE_THREAD(gc_lock_depth) & GC_COLLECT_FLAG) {
         return function(a, b, c, d, e);
     }
     stm_file_use_t use;
@@ -143,6 +141,14 @@ __attribute__((flatten)) uintptr_t stm_files_call_library(uintptr_t a, uintptr_t
     uintptr_t result = function(a, b, c, d, e);
     stm_files_end(&use);
     return result;
+}
+
+stm_file_function_t __real_lfs2_file_read;
+
+// Reading by lines comes here for each byte, so it has the function above to itself.
+__attribute__((flatten)) uintptr_t __wrap_lfs2_file_read(uintptr_t a, uintptr_t b, uintptr_t c,
+                                                         uintptr_t d) {
+    return stm_files_call_library(a, b, c, d, 0, __real_lfs2_file_read);
 }
 
 void stm_files_shut_out_core1(bool shut_out) {
