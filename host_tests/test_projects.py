@@ -13,6 +13,7 @@ from targets import BUILDER, ROOT
 
 from picostm.device import Device, DeviceHung
 from picostm.emulator import Emulator
+from picostm.pytest_plugin import _project_of
 from picostm.script import Script
 from picostm.testing import Pico
 
@@ -261,6 +262,11 @@ def test_files_last_for_one_test(where, project, request):
     finally:
         if on_board:
             pico.device.close()
+
+
+@pytest.mark.parametrize("root", [".", "my project", "my project/tests", "elsewhere"])
+def test_the_project_is_found_whatever_pytest_takes_for_its_root(root, project, tmp_path):
+    assert _project_of(project / "tests" / "test_it.py", tmp_path / root) == project
 
 
 def test_an_exception_in_a_tests_own_device_fails_it(a_pico):

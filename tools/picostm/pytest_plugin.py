@@ -70,11 +70,10 @@ def _fresh_pico(request: pytest.FixtureRequest) -> Iterator[None]:
 
 def _project_of(test_file: Path, root: Path) -> Path:
     """The nearest folder above a test that has a lib/ or a main.py, or else pytest's root."""
-    # Run from within tests/, or given a file there, pytest may take that for its root.
-    top = root.parent if root.name in ("test", "tests") else root
+    # pytest's root may be tests/ itself, or wherever the path of an option happens to lead.
+    top = root if test_file.is_relative_to(root) else test_file.parent
+    top = top.parent if top.name in ("test", "tests") else top
     for folder in test_file.parents:
-        if folder.is_relative_to(top) and any(
-            map(Path.exists, (folder / "lib", folder / "main.py"))
-        ):
+        if folder == top or (folder / "lib").is_dir() or (folder / "main.py").exists():
             return folder
-    return root
+    return top
