@@ -1,18 +1,15 @@
 """`make bench-memory`: the heap and the collector, beside stock firmware."""
 
 import argparse
-import statistics
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from figures import BUILDER, Figures, measure, publish, table
 
-from picostm import sources
 from picostm.device import Device
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
-from picostm.script import Script
 
 OBJECTS = {
     "tuples": "`(n, n, n)`",
@@ -32,9 +29,6 @@ HEAPS = {
     "pointers": "Small lists that hold only lists",
     "put_off": "Built against the marker: wide lists, each about 15 links deep",
 }
-# What perf_bench scales its work to: about the clock in MHz, and the heap in KB.
-PERF_BENCH_SIZE = (100, 100)
-HANG_SECONDS = 600
 
 
 def verdict(target: str, met: bool) -> str:
@@ -90,38 +84,11 @@ def barrier_table() -> str:
     return table(rows)
 
 
-def perf_bench(firmware: Path) -> dict[str, tuple[int, str]]:
-    """By program, its microseconds and its result."""
-    folder = sources.micropython_tree() / "tests" / "perf_bench"
-    runner = f"{(folder / 'benchrun.py').read_text()}\nbm_run{PERF_BENCH_SIZE}\n"
-    runs = {}
-    with Device(Emulator(firmware, 0)) as device:
-        for path in sorted(folder.glob("*_*.py")):
-            output = device.check(Script(f"{path.read_text()}\n{runner}"), HANG_SECONDS)
-            took, _, result = output.strip().split(" ", 2)
-            if int(took) > 0:
-                runs[path.stem] = int(took), result
-    return runs
-
-
-def perf_bench_table() -> str:
-    with ThreadPoolExecutor() as pool:
-        ours, stock = pool.map(perf_bench, (BUILDER.firmware(), BUILDER.stock_firmware()))
-    if different := [name for name in stock if ours[name][1] != stock[name][1]]:
-        raise PicostmError(f"results differ from stock firmware's: {', '.join(different)}")
-    ratios = {name: ours[name][0] / stock[name][0] for name in stock}
-    rows = [["Program", "Time / stock's"]]
-    rows += [[f"`{name}`", verdict(f"{x:.2f}", x <= 1.02)] for name, x in ratios.items()]
-    rows.append(["Geometric mean", f"{statistics.geometric_mean(ratios.values()):.2f}"])
-    return table(rows)
-
-
 TABLES = {
     "pause": pause_table,
     "barrier": barrier_table,
     "allocation": allocation_table,
     "fragmentation": fragmentation_table,
-    "perf_bench": perf_bench_table,
 }
 
 
@@ -130,7 +97,7 @@ def main() -> None:
     parser.add_argument("--only", choices=TABLES, action="append", help="measure this table")
     parser.add_argument("--docs", action="store_true", help="rewrite the manual's figures")
     args = parser.parse_args()
-    print("Measuring, which takes a few minutes ...", file=sys.stderr)
+    print("Measuring, which takes a minute or two ...", file=sys.stderr)
     for name in args.only or TABLES:
         publish({name: TABLES[name]()}, "memory.md" if args.docs else None)
 

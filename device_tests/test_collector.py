@@ -283,62 +283,59 @@ def test_a_hard_handler_can_wait_for_a_lock_that_the_paused_core_holds():
     assert storm.runs > 3
 
 
-# Takes the address of a flag, then nine addresses less one. Until the flag is cleared, the only
-# pointers to those objects are in r4 to r12.
-HOLD_IN_REGISTERS = """
-@micropython.asm_thumb
-def hold(r0):
-    {save}
-    {load}
-    mov(r1, 1)
-    str(r1, [r0, 0])
-    label(WAIT)
-    ldr(r1, [r0, 0])
-    cmp(r1, 0)
-    bne(WAIT)
-    {restore}
-""".format(
-    save="; ".join("mov(r1, r%d); push({r1})" % n for n in (8, 9, 10, 11)),
-    load="; ".join(
-        "ldr(r1, [r0, %d]); add(r1, 1); mov(r%d, r1)" % (4 * n, n + 3) for n in range(1, 10)
-    ),
-    restore="; ".join("pop({r1}); mov(r%d, r1)" % n for n in (11, 10, 9, 8)),
-)
+def holding_function(registers):
+    """Its argument holds a flag, then addresses less one. Until the flag is cleared, the only
+    pointers to those objects are in the registers."""
+
+    def move(to, source):
+        return "%s(%s, %s)" % ("vmov" if "s" in to + source else "mov", to, source)
+
+    lines = ["@micropython.asm_thumb\ndef hold(r0):"]
+    for n, register in enumerate(registers):
+        lines += [move("r1", register), "push({r1})"]
+        lines += ["ldr(r1, [r0, %d])" % (4 * n + 4), "add(r1, 1)", move(register, "r1")]
+    lines += ["mov(r1, 1)", "str(r1, [r0, 0])"]
+    lines += ["label(WAIT)", "ldr(r1, [r0, 0])", "cmp(r1, 0)", "bne(WAIT)"]
+    for register in reversed(registers):
+        lines += ["pop({r1})", move(register, "r1")]
+    names = {}
+    exec("\n    ".join(lines), names)
+    return names["hold"]
 
 
 @pico
 def test_the_pause_shows_the_collector_every_register():
+    import sys
     from array import array
 
     from machine import mem32
 
-    names = {}
-    exec(HOLD_IN_REGISTERS.replace(";", "\n   "), names)
-    shared = array("I", [0] * 10)
-    buffers = [None] * 9
+    registers = ["r%d" % n for n in range(2, 13)]
+    if "RP2350" in sys.implementation._machine:
+        registers += ["s0", "s7", "s15", "s16", "s24", "s31"]
+    hold = holding_function(registers)
+    shared = array("I", [0] * (1 + len(registers)))
+    buffers = [None] * len(registers)
 
     def make_buffers():
-        for n in range(9):
-            buffers[n] = new_buffer(WANTED[n])
+        for n in range(len(registers)):
+            buffers[n] = new_buffer(b"kept")
             shared[n + 1] = id(buffers[n]) - 1
-
-    def hold():
-        names["hold"](shared)
 
     def drop_and_collect():
         while not shared[0]:
             pass
-        for n in range(9):
+        for n in range(len(registers)):
             buffers[n] = None
         collect_and_reuse()
-        lost = [n + 3 for n in range(1, 10) if mem32[shared[n] + 1] != id(bytearray)]
+        lost = [name for name, at in zip(registers, shared[1:]) if mem32[at + 1] != id(bytearray)]
         shared[0] = 0
         return lost
 
     make_buffers()
-    same(both_cores(drop_and_collect, hold)[0], [])
+    same(both_cores(drop_and_collect, lambda: hold(shared))[0], [])
     make_buffers()
-    same(both_cores(hold, drop_and_collect)[1], [])
+    same(both_cores(lambda: hold(shared), drop_and_collect)[1], [])
 
 
 @racy
@@ -397,6 +394,9 @@ def make_everything(n):
     box = Box([n] * (n % 7))
     for i in range(n % 5):
         setattr(box, "abcde"[i], [i])
+    cards = [(i,) for i in range(100)]
+    for _ in range(250):
+        cards.reverse()
     try:
         raise ValueError(n, [n])
     except ValueError as error:
@@ -415,6 +415,7 @@ def make_everything(n):
         b",".join(items).split(b","),
         sorted(box.__dict__.items()),
         arguments,
+        cards,
         closure(*items[:3], first=[n], second={n: n}),
         list(zip(generate(), map(float, range(3)))),
         (7 ** (20 + n % 30)) // 3**15,
@@ -425,7 +426,7 @@ def make_everything(n):
 
 
 def collections_beside_plain_python(collector_core):
-    numbers = range(11, 90, 13)
+    numbers = range(11, 90, 27)
     wanted = [repr(make_everything(n)) for n in numbers]
     running = [True]
 

@@ -109,15 +109,29 @@ def allocate_masked():
 @pico
 @racy
 def test_masked_code_allocates_while_a_timer_interrupts_the_collector():
-    from machine import Timer
+    from machine import Timer, disable_irq, enable_irq
 
-    ticks = []
-    with Background(allocate_masked) as core_1:
-        timer = Timer(freq=2000, callback=lambda _: ticks.append(None))
-        for _ in range(rounds(8)):
-            gc.collect()
-        timer.deinit()
-    assert ticks and core_1.calls
+    slow_to_collect = [(n, n) for n in range(2000)]
+    timer, ticks, stage = Timer(), [], [0]
+
+    def allocate():
+        while not stage[0]:
+            pass
+        state = disable_irq()
+        stage[0] = 2
+        made = [(n, n, n) for n in range(100)]
+        enable_irq(state)
+        return len(made)
+
+    def collect():
+        timer.init(mode=Timer.ONE_SHOT, period=1, callback=ticks.append)
+        stage[0] = 1
+        while stage[0] != 2:
+            pass
+        gc.collect()
+
+    same(both_cores(collect, allocate)[1], 100)
+    assert ticks and slow_to_collect
 
 
 @pico

@@ -15,8 +15,8 @@ SPARE_BYTES = 3000
 
 
 def longest_gap(gate: "_thread.LockType", state: "list[int]") -> None:
-    with gate:
-        last = time.ticks_us()
+    gate.acquire()
+    last = time.ticks_us()
     while state[0]:
         now = time.ticks_us()
         state[1] = max(state[1], time.ticks_diff(now, last))

@@ -36,18 +36,18 @@ MUTANTS = [
         "port/runtime/collector.c",
         "        stm_runtime_pause_others();",
         "",
-        emulated("collector", "the_pause_saves_users_own_objects"),
+        emulated(
+            "collector",
+            "the_pause_saves_users_own_objects",
+            "plain_python_makes_all_kinds_of_objects_while_the_other_core_collects",
+        ),
     ),
     Mutant(
         "the paused core's registers",
         "port/runtime/rp2/pause.c",
         "    stm_save_registers(&registers);",
         "    registers = (stm_registers_t){0};",
-        emulated(
-            "collector",
-            "the_pause_shows_the_collector_every_register",
-            "plain_python_makes_all_kinds_of_objects_while_the_other_core_collects",
-        ),
+        emulated("collector", "the_pause_shows_the_collector_every_register"),
     ),
     Mutant(
         "ending a pause for a stuck handler",

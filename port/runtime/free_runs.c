@@ -43,7 +43,7 @@ STM_INLINE bool has_free_block(unsigned byte) {
 
 // Returns the first start before `limit` with `count` free blocks, or `limit`. Each candidate is
 // checked from its far end, so that one block in use rules out many.
-static __attribute__((noinline)) size_t search(size_t start, size_t limit, size_t count) {
+static __attribute__((noinline)) size_t first_fit(size_t start, size_t limit, size_t count) {
     const uint8_t *table = AREA->gc_alloc_table_start;
     while (start < limit && start + count <= stm_block_count(AREA)) {
         size_t end = start + count;
@@ -65,7 +65,7 @@ static __attribute__((noinline)) size_t search(size_t start, size_t limit, size_
 }
 
 // Returns the lowest fit, or the number of blocks.
-static __attribute__((noinline)) size_t find(size_t size, size_t count) {
+static __attribute__((noinline)) size_t find_room(size_t size, size_t count) {
     stm_block_t *place = &known.places[size];
     const sizes_t bit = (sizes_t)(1u << size);
     size_t found = stm_block_count(AREA);
@@ -75,7 +75,7 @@ static __attribute__((noinline)) size_t find(size_t size, size_t count) {
             if (!(hole->sizes & bit)) {
                 continue;
             }
-            size_t fit = search(hole->start, hole->end, count);
+            size_t fit = first_fit(hole->start, hole->end, count);
             if (fit == hole->end) {
                 hole->sizes &= (sizes_t)~bit;
             } else if (fit - hole->start > SHORT_SEARCH) {
@@ -89,21 +89,21 @@ static __attribute__((noinline)) size_t find(size_t size, size_t count) {
         }
     }
     if (*place < found) {
-        found = search(*place, found, count);
+        found = first_fit(*place, found, count);
         *place = (stm_block_t)found;
     }
     return found;
 }
 
-static size_t find_large(size_t count) {
+static size_t find_large_room(size_t count) {
     if (count > stm_block_count(AREA)) {
         return stm_block_count(AREA);
     }
     if (count < known.large_size || !known.large_size) {
-        known.places[LARGE] = (stm_block_t)find(SMALL_SIZES - 1, SMALL_SIZES);
+        known.places[LARGE] = (stm_block_t)find_room(SMALL_SIZES - 1, SMALL_SIZES);
     }
     known.large_size = (stm_block_t)count;
-    return find(LARGE, count);
+    return find_room(LARGE, count);
 }
 
 // Turns free blocks into a first block and its tails, or the other way round.
@@ -132,7 +132,7 @@ static bool is_time_to_check(void) {
 }
 
 STM_INLINE size_t claim(size_t start, size_t count, unsigned first_kind) {
-    STM_ASSERT(search(start, start + 1, count) == start);
+    STM_ASSERT(first_fit(start, start + 1, count) == start);
     STM_ASSERT(first_kind == STM_BLOCK_TAIL || !is_time_to_check() ||
                start == plain_first_fit(count));
     if (start + count > AREA->gc_last_used_block) {
@@ -152,7 +152,7 @@ static __attribute__((noinline)) size_t take_from_afar(size_t count) {
         AREA->gc_last_free_atb_index = 1;
         known = (__typeof__(known)){0};
     }
-    size_t start = count <= SMALL_SIZES ? find(count - 1, count) : find_large(count);
+    size_t start = count <= SMALL_SIZES ? find_room(count - 1, count) : find_large_room(count);
     if (start == stm_block_count(AREA)) {
         STM_ASSERT(start == plain_first_fit(count));
         return STM_NO_ROOM;
@@ -178,7 +178,7 @@ size_t stm_take_blocks(size_t count) {
 }
 
 bool stm_extend_blocks(size_t start, size_t count) {
-    if (search(start, start + 1, count) != start) {
+    if (first_fit(start, start + 1, count) != start) {
         return false;
     }
     claim(start, count, STM_BLOCK_TAIL);
