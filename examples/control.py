@@ -39,9 +39,8 @@ def load() -> Settings:
 
 
 def save() -> None:
-    (fields,) = stm.snapshot(settings)
     with open(FILE + ".new", "w") as file:
-        file.write(json.dumps(fields))
+        file.write(json.dumps(settings))  # one consistent state
     os.rename(FILE + ".new", FILE)  # a power cut leaves the old file or the new, never half
 
 
@@ -53,9 +52,8 @@ def control() -> None:
         time.sleep_ms(1)
 
 
-def settled() -> None:
-    if not settings.low <= temperature.value <= settings.high:
-        stm.retry()
+def settled() -> bool:
+    return settings.low <= temperature.value <= settings.high
 
 
 async def main() -> None:
@@ -68,7 +66,7 @@ async def main() -> None:
             print("refused:", error)
             continue
         save()
-        await stm.atomically_async(settled)
+        await stm.atomically_async(stm.wait_until, settled)
         print("now holding", settings.low, "to", settings.high)
 
 

@@ -31,12 +31,6 @@ def newer_than(number: int) -> "tuple[int, int, int, int]":
     return reading.number, reading.x, reading.y, reading.z
 
 
-def z_above(limit: int) -> int:
-    if reading.z <= limit:
-        stm.retry()
-    return int(reading.z)
-
-
 async def display() -> None:
     number = 0
     for _ in range(5):
@@ -45,7 +39,8 @@ async def display() -> None:
 
 
 async def alarm() -> None:
-    print("alarm: z is", await stm.atomically_async(z_above, 30))
+    await stm.atomically_async(stm.wait_until, lambda: reading.z > 30)
+    print("alarm: z is", reading.z)
 
 
 async def main() -> None:

@@ -5,6 +5,12 @@
 #include "py/objexcept.h"
 #include "thread.h"
 
+#if PICO_ON_DEVICE
+#define LOOKS_BEFORE_SLEEPING (50)
+#else
+#define LOOKS_BEFORE_SLEEPING (0) // on a busy host, each pause costs a whole time slice
+#endif
+
 typedef struct _task_obj_t {
     mp_obj_base_t base;
     // The flags come first, where a Cortex-M0+ can reach a byte in one instruction.
@@ -170,6 +176,13 @@ static void wait_for_end(task_obj_t *self, mp_obj_t timeout_ms) {
     MICROPY_END_ATOMIC_SECTION(state);
     if (is_own) {
         stm_raise(&mp_type_RuntimeError, "a task can't wait for its own end: do that from core 0");
+    }
+    // A short task ends in less time than it takes to go to sleep and be woken.
+    for (int looks = 0; timeout_ms == mp_const_none && looks < LOOKS_BEFORE_SLEEPING; looks++) {
+        if (is_done(self)) {
+            return;
+        }
+        stm_relax();
     }
     nlr_buf_t nlr;
     if (nlr_push(&nlr)) {
