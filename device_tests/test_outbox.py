@@ -199,6 +199,6 @@ def test_a_stack_overflow_leaves_it_working():
         except RuntimeError:
             pass
 
-    stm.spawn(at_every_depth).join()
+    at_every_depth()
     post()
     same(seen, list(range(1, number.value + 1)))
