@@ -6,18 +6,21 @@ import machine
 import stm
 from timing import report
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 MASKED_CYCLES = 0x4007C020
-BITS = 32
 
 # Heap objects, because they cost the most while the collector marks.
-mine = [stm.TVar(object()) for _ in range(4 * BITS)]
-# Bits go round in turn, so a commit to one of these is a hit that the first of `mine` must confirm.
-twins = [stm.TVar(0) for _ in range(4)]
+mine = [stm.TVar(object()) for _ in range(100)]
+# Some of these share a bit with each of `mine`, so a commit has to look at the other's log.
+theirs = [stm.TVar(0) for _ in range(64)]
 stop = stm.TVar(False)
 
 
 @stm.atomic
-def rewrite(variables: "list[stm.TVar[object]]") -> None:
+def rewrite(variables: "list[stm.TVar[Any]]") -> None:
     for variable in variables:
         variable.value = variable.value
 
@@ -36,11 +39,17 @@ def keep_committing() -> None:
     """In an uneven rhythm, or the two cores would fall into step and miss the worst moments."""
     n = 1
     while not stop.value:
-        for twin in twins:
-            twin.add(1)
         n = (n * 75 + 74) % 65537
+        theirs[n & 63].add(1)
         for _ in range(n & 3):
             pass
+
+
+def keep_rewriting() -> None:
+    at = 0
+    while not stop.value:
+        at = (at + 7) % 60
+        rewrite(theirs[at : at + 4])
 
 
 @stm.atomic
@@ -66,6 +75,7 @@ report("masked.alone", longest(4, 1))
 stm.gc_pause(False)
 for name, other_core, count, rounds in (
     ("4", keep_committing, 4, 4000),
+    ("rival", keep_rewriting, 4, 2000),
     ("16", keep_committing, 16, 600),
     ("100", keep_committing, 100, 80),
     ("priority", keep_starving, 4, 1000),

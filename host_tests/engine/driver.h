@@ -2,8 +2,7 @@
 #ifndef DRIVER_H
 #define DRIVER_H
 
-#include "engine/barrier.h"
-#include "engine/strategy.h"
+#include "engine/fast_path.h"
 
 #define OWNER (1)
 
@@ -21,8 +20,8 @@ static inline bool overcome(stm_tx_t *tx) {
 
 // Returns 0 if the attempt is over.
 static inline stm_word_t drive_read(stm_tx_t *tx, stm_var_t *var) {
-    stm_word_t value;
-    while (!(value = stm_read(tx, var, OWNER)) && overcome(tx)) {
+    stm_word_t value = stm_try_read(tx, var, OWNER);
+    while (!value && !(value = stm_read(tx, var, OWNER)) && overcome(tx)) {
     }
     return value;
 }
@@ -35,8 +34,8 @@ static inline bool drive_read_all(stm_tx_t *tx, stm_var_t *vars, size_t count, s
 }
 
 static inline bool drive_write(stm_tx_t *tx, stm_var_t *var, stm_word_t value) {
-    bool done;
-    while (!(done = stm_write(tx, var, OWNER, value)) && overcome(tx)) {
+    bool done = stm_try_write(tx, var, OWNER, value);
+    while (!done && !(done = stm_write(tx, var, OWNER, value)) && overcome(tx)) {
     }
     return done;
 }

@@ -1,8 +1,6 @@
 // Reads and writes. commit.c says why they need no lock.
-#include "annex.h"
-#include "barrier.h"
 #include "box.h"
-#include "strategy.h"
+#include "fast_path.h"
 
 void STM_IN_RAM(stm_move)(const stm_tx_t *tx, const stm_var_t *var, stm_word_t *to,
                           stm_word_t from) {
@@ -41,7 +39,7 @@ static __attribute__((noinline)) stm_word_t STM_IN_RAM(lock_and_read)(stm_tx_t *
     return value;
 }
 
-stm_word_t STM_IN_RAM(stm_read)(stm_tx_t *tx, stm_var_t *var, stm_word_t owner) {
+stm_word_t stm_read(stm_tx_t *tx, stm_var_t *var, stm_word_t owner) {
     STM_ASSERT(tx->thread == stm_thread() && !stm_is_boxed(tx));
     stm_bits_t bit = stm_bit(var);
     stm_write_t *write = stm_log_find_write(&tx->log, var, bit);
@@ -115,13 +113,13 @@ static __attribute__((noinline)) bool STM_IN_RAM(lock_and_write)(stm_tx_t *tx, s
     return written;
 }
 
-static __attribute__((noinline)) void keep_all(const stm_write_t *write, stm_word_t replaced) {
+void stm_keep_write(const stm_write_t *write, stm_word_t replaced) {
     stm_keep_now(replaced);
     stm_keep_now(write->value);
     stm_keep_now(write->owner);
 }
 
-bool STM_IN_RAM(stm_write)(stm_tx_t *tx, stm_var_t *var, stm_word_t owner, stm_word_t value) {
+bool stm_write(stm_tx_t *tx, stm_var_t *var, stm_word_t owner, stm_word_t value) {
     STM_ASSERT(tx->thread == stm_thread() && !stm_is_boxed(tx) && value);
     if (STM_UNLIKELY(stm_is_stopped(tx))) {
         return stm_refuse(tx, STM_STOPPED);
@@ -134,11 +132,7 @@ bool STM_IN_RAM(stm_write)(stm_tx_t *tx, stm_var_t *var, stm_word_t owner, stm_w
     if (STM_CLAIMS_AT_ACCESS || STM_WRITES_IN_PLACE) {
         return lock_and_write(tx, write, value);
     }
-    stm_word_t replaced = write->value;
-    write->value = value;
-    if (stm_is_collecting()) {
-        keep_all(write, replaced);
-    }
+    stm_buffer_value(write, value);
     return true;
 }
 

@@ -6,8 +6,7 @@ _Static_assert(sizeof(stm_page_t) == STM_PAGE_BYTES &&
                "log.h tells callers these sizes");
 
 // Returns the link that leads to the key's node, or else the empty one where it belongs.
-static stm_node_t **STM_IN_RAM(descend)(stm_node_t *const *link, const stm_var_t *key,
-                                        uint32_t path) {
+STM_INLINE stm_node_t **descend(stm_node_t *const *link, const stm_var_t *key, uint32_t path) {
     for (stm_node_t *node; (node = STM_LOAD(*link)); path <<= 1) {
         if (*(const stm_var_t *const *)(node + 1) == key) {
             break;
@@ -72,6 +71,7 @@ static __attribute__((noinline)) bool turn_to_page(stm_annex_t *annex, const stm
         STM_STORE(*link, &page->node);
     }
     annex->last_page = (stm_page_t *)*link;
+    annex->last_page_first = first;
     return true;
 }
 
@@ -94,8 +94,7 @@ bool stm_annex_add_reads(stm_log_t *log, const stm_var_t *var, size_t count, stm
     }
     for (size_t step; count; var += step, count -= step) {
         const stm_var_t *first = first_in_page(var);
-        if ((!annex->last_page || annex->last_page->first != first) &&
-            !turn_to_page(annex, first)) {
+        if (annex->last_page_first != first && !turn_to_page(annex, first)) {
             return false;
         }
         size_t place = place_in_page(var);
@@ -112,14 +111,30 @@ bool stm_annex_add_reads(stm_log_t *log, const stm_var_t *var, size_t count, stm
     return true;
 }
 
+static __attribute__((noinline)) void sum_up_first_writes(const stm_log_t *log) {
+    uintptr_t lowest = UINTPTR_MAX, highest = 0;
+    for (const stm_write_t *write = log->writes; write != log->writes_end; write++) {
+        lowest = (uintptr_t)write->var < lowest ? (uintptr_t)write->var : lowest;
+        highest = (uintptr_t)write->var > highest ? (uintptr_t)write->var : highest;
+    }
+    STM_STORE(log->annex->first_write_bits, log->write_bits);
+    STM_STORE(log->annex->lowest_write, lowest);
+    STM_STORE(log->annex->highest_write, highest);
+}
+
 stm_write_t *stm_annex_add_write(stm_log_t *log, stm_var_t *var, stm_word_t owner) {
     stm_annex_t *annex = log->annex;
     stm_later_write_t *later = annex ? allocate(annex, sizeof(*later)) : NULL;
     if (!later) {
         return NULL;
     }
-    if (!stm_is_later_write(log, log->newest_write)) {
-        STM_STORE(annex->first_write_bits, log->write_bits);
+    if (STM_UNLIKELY(!annex->lowest_write)) {
+        sum_up_first_writes(log);
+    }
+    if ((uintptr_t)var > annex->highest_write) {
+        STM_STORE(annex->highest_write, (uintptr_t)var);
+    } else if ((uintptr_t)var < annex->lowest_write) {
+        STM_STORE(annex->lowest_write, (uintptr_t)var);
     }
     later->node.children[0] = later->node.children[1] = NULL;
     later->write.var = var;
@@ -141,7 +156,7 @@ void *stm_log_add_chunk(stm_log_t *log, void *memory, size_t bytes) {
         annex->free = (char *)(chunk + 1);
     } else {
         annex = memory;
-        *annex = (stm_annex_t){.free = (char *)(annex + 1), .first_write_bits = ~(stm_bits_t)0};
+        *annex = (stm_annex_t){.free = (char *)(annex + 1), .first_write_bits = ~(stm_bits_t)0, .highest_write = UINTPTR_MAX};
         STM_STORE(log->annex, annex);
     }
     annex->newest_chunk = chunk;

@@ -45,11 +45,21 @@ typedef struct _stm_annex_t {
     char *free_end;
     stm_node_t *pages;
     stm_page_t *last_page;
+    const stm_var_t *last_page_first;
     stm_word_t last_owner;
     stm_undo_t *spare_undos;
-    stm_bits_t first_write_bits; // of the log's first writes, once there are later ones
+    // Until there are later writes, these rule nothing out.
+    stm_bits_t first_write_bits;
+    uintptr_t lowest_write;
+    uintptr_t highest_write;
     stm_node_t *writes[1 << STM_WRITE_TREES_LOG2];
 } stm_annex_t;
+
+// It spares a sweep through a container from searching at all.
+STM_INLINE bool stm_annex_may_have_write(const stm_annex_t *annex, const stm_var_t *var) {
+    return (uintptr_t)var <= STM_LOAD(annex->highest_write) &&
+           (uintptr_t)var >= STM_LOAD(annex->lowest_write);
+}
 
 STM_INLINE bool stm_is_later_write(const stm_log_t *log, const stm_write_t *write) {
     return (uintptr_t)write - (uintptr_t)log->writes >= sizeof(log->writes);

@@ -58,7 +58,10 @@ STM_INLINE void publish(stm_tx_t *tx, stm_write_t *writes, stm_bits_t bits, unsi
             STM_STORE(write->var->value, write->value);
         }
     }
-    stm_world.commits++;
+    STM_STORE(stm_world.commits, stm_world.commits + 1);
+    if (STM_UNLIKELY(!stm_world.commits)) {
+        stm_world.commit_wraps++;
+    }
     bool wake = STM_UNLIKELY(stm_world.watched & bits) && stm_wake_readers(writes, bits);
     stm_unlock_inline(irq);
     if (wake) {

@@ -101,6 +101,30 @@ STM_INLINE stm_write_t *stm_log_find_first_write(const stm_log_t *log, const stm
     return NULL;
 }
 
+// These two fail if the first records of that kind are all taken.
+STM_INLINE bool stm_log_add_first_read(stm_log_t *log, const stm_var_t *var, stm_word_t owner) {
+    stm_read_t *read = log->reads_end;
+    if (STM_UNLIKELY(read == &log->reads[STM_FIRST_RECORDS])) {
+        return false;
+    }
+    read->var = var;
+    read->owner = owner;
+    STM_STORE(log->reads_end, read + 1);
+    return true;
+}
+
+STM_INLINE stm_write_t *stm_log_add_first_write(stm_log_t *log, stm_var_t *var, stm_word_t owner) {
+    stm_write_t *write = log->writes_end;
+    if (STM_UNLIKELY(write == &log->writes[STM_FIRST_RECORDS])) {
+        return NULL;
+    }
+    write->var = var;
+    write->owner = owner;
+    write->value = 0;
+    STM_STORE(log->writes_end, write + 1);
+    return write;
+}
+
 // log.c
 bool stm_log_has_read(const stm_log_t *log, const stm_var_t *var);
 stm_write_t *stm_log_search_writes(const stm_log_t *log, const stm_var_t *var);
@@ -114,44 +138,30 @@ STM_INLINE stm_write_t *stm_log_find_write(const stm_log_t *log, const stm_var_t
 // Returns false if the log needs another chunk.
 STM_INLINE bool stm_log_note_read(stm_log_t *log, const stm_var_t *var, stm_bits_t bit,
                                   stm_word_t owner) {
-    stm_read_t *end = log->reads_end;
-    bool has_room = end != &log->reads[STM_FIRST_RECORDS];
-    if (STM_UNLIKELY(!has_room) && stm_annex_add_reads(log, var, 1, owner)) {
-        // Noting one of the first again costs less than looking for it.
-    } else if (log->read_bits & bit && stm_log_first_reads_have(log, var)) {
-        return true;
-    } else if (has_room) {
-        end->var = var;
-        end->owner = owner;
-        STM_STORE(log->reads_end, end + 1);
-    } else {
+    // Noting one of the first reads again, in the annex, costs less than looking for it.
+    if (!(STM_UNLIKELY(log->annex) && stm_annex_add_reads(log, var, 1, owner)) &&
+        !(log->read_bits & bit && stm_log_first_reads_have(log, var)) &&
+        !stm_log_add_first_read(log, var, owner)) {
         return false;
     }
     STM_STORE(log->read_bits, log->read_bits | bit);
     return true;
 }
 
+STM_INLINE void stm_log_link_write(stm_log_t *log, stm_write_t *write, stm_bits_t bit) {
+    write->older = log->newest_write;
+    STM_STORE(log->newest_write, write);
+    STM_STORE(log->write_bits, log->write_bits | bit);
+}
+
 // Returns the variable's record, new if need be, or NULL if the log needs another chunk.
 STM_INLINE stm_write_t *stm_log_note_write(stm_log_t *log, stm_var_t *var, stm_bits_t bit,
                                            stm_word_t owner) {
     stm_write_t *write = stm_log_find_write(log, var, bit);
-    if (write) {
-        return write;
+    if (!write && ((write = stm_log_add_first_write(log, var, owner)) ||
+                   (write = stm_annex_add_write(log, var, owner)))) {
+        stm_log_link_write(log, write, bit);
     }
-    write = log->writes_end;
-    if (STM_UNLIKELY(write == &log->writes[STM_FIRST_RECORDS])) {
-        if (!(write = stm_annex_add_write(log, var, owner))) {
-            return NULL;
-        }
-    } else {
-        write->var = var;
-        write->owner = owner;
-        write->value = 0;
-        STM_STORE(log->writes_end, write + 1);
-    }
-    write->older = log->newest_write;
-    STM_STORE(log->newest_write, write);
-    STM_STORE(log->write_bits, log->write_bits | bit);
     return write;
 }
 

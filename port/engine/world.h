@@ -16,7 +16,9 @@ typedef struct _stm_world_t {
     stm_bits_t watched; // variables that a sleeper has read, and perhaps more
     stm_waiter_t *line; // oldest first
     uint8_t most_losses;
-    uint64_t commits;
+    uint32_t commits;
+    uint32_t commit_wraps;
+    uint64_t commits_before_reset;
     uint64_t aborts;
     uint64_t waits;
 } stm_world_t;
@@ -50,6 +52,7 @@ void stm_move(const stm_tx_t *tx, const stm_var_t *var, stm_word_t *to, stm_word
 
 // These must run outside it.
 void stm_take_turn(stm_tx_t *tx);
+void stm_keep_write(const stm_write_t *write, stm_word_t replaced);
 bool stm_scope_save(stm_tx_t *tx, stm_write_t *write);
 
 STM_INLINE bool stm_refuse(stm_tx_t *tx, stm_obstacle_t obstacle) {
@@ -84,8 +87,12 @@ STM_INLINE bool stm_is_rival(const stm_tx_t *other, const stm_tx_t *tx) {
     return other != tx && !other->doomed;
 }
 
+STM_INLINE bool stm_must_take_turn(const stm_tx_t *tx, stm_bits_t bit) {
+    return STM_UNLIKELY(STM_LOAD(stm_world.hot) & bit) && !tx->had_turn;
+}
+
 STM_INLINE void stm_wait_if_hot(stm_tx_t *tx, stm_bits_t bit) {
-    if (STM_UNLIKELY(STM_LOAD(stm_world.hot) & bit) && !tx->had_turn) {
+    if (stm_must_take_turn(tx, bit)) {
         stm_take_turn(tx);
     }
 }
@@ -114,6 +121,11 @@ STM_INLINE void stm_leave_live(const stm_tx_t *tx) {
         link = &(*link)->next;
     }
     *link = tx->next;
+}
+
+// Plain reads that are made between two equal answers have seen one state.
+STM_INLINE uint32_t stm_commit_count(void) {
+    return STM_LOAD(stm_world.commits);
 }
 
 #endif // STM_WORLD_H

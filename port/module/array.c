@@ -54,7 +54,6 @@ static mp_obj_t array_subscr(mp_obj_t self_in, mp_obj_t index, mp_obj_t value) {
     if (value == MP_OBJ_SENTINEL) {
         return stm_load(&self->slots[position], self);
     }
-    stm_require_transaction();
     stm_store(&self->slots[position], self, value);
     return mp_const_none;
 }

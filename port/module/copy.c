@@ -48,7 +48,13 @@ static mp_obj_t snapshot_body(mp_obj_t copies, size_t n_args, size_t n_kw, const
 }
 
 static mp_obj_t snapshot(size_t n_args, const mp_obj_t *args) {
-    return stm_join(mp_obj_new_tuple(n_args, NULL), n_args, args, snapshot_body);
+    mp_obj_t copies = mp_obj_new_tuple(n_args, NULL);
+    for (size_t i = 0; i < n_args; i++) {
+        if (!mp_obj_is_exact_type(args[i], &stm_type_TVar)) {
+            return stm_join(copies, n_args, args, snapshot_body);
+        }
+    }
+    return stm_glance(copies, n_args, args, snapshot_body);
 }
 MP_DEFINE_CONST_FUN_OBJ_VAR(stm_snapshot_obj, 0, snapshot);
 

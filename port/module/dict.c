@@ -30,9 +30,14 @@ static mp_obj_t or_default(mp_obj_t found, const mp_obj_t *args) {
     return found ? found : args[VALUE];
 }
 
-static mp_obj_t get_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
+static mp_obj_t find_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
     stm_entry_t *entry = stm_table_find(MP_OBJ_TO_PTR(self), args[KEY]);
-    return entry ? stm_entry_value(entry) : or_default(MP_OBJ_NULL, args);
+    return entry ? stm_entry_value(entry) : STM_EMPTY;
+}
+
+STM_INLINE mp_obj_t get(mp_obj_t self, const mp_obj_t *args) {
+    mp_obj_t found = stm_glance(self, 0, args, find_body);
+    return found != STM_EMPTY ? found : or_default(MP_OBJ_NULL, args);
 }
 
 static mp_obj_t pop_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
@@ -57,29 +62,36 @@ static mp_obj_t clear_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_o
 }
 
 static mp_obj_t dict_subscr(mp_obj_t self, mp_obj_t key, mp_obj_t value) {
+    mp_obj_t args[] = {key, MP_OBJ_NULL};
     if (value == MP_OBJ_SENTINEL) {
-        return join(self, (mp_obj_t[]){key, MP_OBJ_NULL}, get_body);
+        return get(self, args);
     }
     if (!stm_current()) {
         stm_refuse_assignment(", or use update() or pop()");
     }
-    join(self, (mp_obj_t[]){key, value}, value ? set_body : pop_body);
+    if (value) {
+        stm_table_put(MP_OBJ_TO_PTR(self), key, value, true);
+    } else {
+        pop_body(self, 0, 0, args);
+    }
     return mp_const_none;
 }
-static MP_DEFINE_CONST_FUN_OBJ_3(dict_setitem_obj, dict_subscr);
 
-static mp_obj_t dict_getitem(mp_obj_t self, mp_obj_t key) {
-    return dict_subscr(self, key, MP_OBJ_SENTINEL);
+// __getitem__ and __setitem__, for a subclass to call.
+static mp_obj_t dict_item(size_t n_args, const mp_obj_t *args) {
+    mp_obj_t value = n_args == 3 ? args[2] : MP_OBJ_SENTINEL;
+    return dict_subscr(MP_OBJ_FROM_PTR(dict_of(args[0])), args[1], value);
 }
-static MP_DEFINE_CONST_FUN_OBJ_2(dict_getitem_obj, dict_getitem);
+static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(dict_getitem_obj, 2, 2, dict_item);
+static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(dict_setitem_obj, 3, 3, dict_item);
 
 static mp_obj_t dict_delitem(mp_obj_t self, mp_obj_t key) {
-    return dict_subscr(self, key, MP_OBJ_NULL);
+    return dict_subscr(MP_OBJ_FROM_PTR(dict_of(self)), key, MP_OBJ_NULL);
 }
 static MP_DEFINE_CONST_FUN_OBJ_2(dict_delitem_obj, dict_delitem);
 
 static mp_obj_t dict_contains(mp_obj_t self, mp_obj_t key) {
-    return join(self, &key, contains_body);
+    return stm_glance(MP_OBJ_FROM_PTR(dict_of(self)), 0, &key, contains_body);
 }
 static MP_DEFINE_CONST_FUN_OBJ_2(dict_contains_obj, dict_contains);
 
@@ -93,6 +105,7 @@ static mp_obj_t dict_clear(mp_obj_t self) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_1(dict_clear_obj, dict_clear);
 
+// With no `body`, it only looks.
 static mp_obj_t with_default(size_t n_args, const mp_obj_t *args, mp_map_t *keywords,
                              mp_call_fun_t body) {
     mp_obj_t given[] = {n_args > 1 ? args[1] : MP_OBJ_NULL, n_args > 2 ? args[2] : MP_OBJ_NULL};
@@ -111,11 +124,11 @@ static mp_obj_t with_default(size_t n_args, const mp_obj_t *args, mp_map_t *keyw
     } else if (body == pop_body && given[VALUE] == MP_OBJ_FROM_PTR(&mp_type_KeyError)) {
         given[VALUE] = MP_OBJ_NULL; // the default in its signature
     }
-    return join(args[0], given, body);
+    return body ? join(args[0], given, body) : get(MP_OBJ_FROM_PTR(dict_of(args[0])), given);
 }
 
 static mp_obj_t dict_get(size_t n_args, const mp_obj_t *args, mp_map_t *keywords) {
-    return with_default(n_args, args, keywords, get_body);
+    return with_default(n_args, args, keywords, NULL);
 }
 static MP_DEFINE_CONST_FUN_OBJ_KW(dict_get_obj, 1, dict_get);
 

@@ -95,6 +95,21 @@ static void shrink(void *self) {
     edit_into_new_block(self, &(edit_t){0});
 }
 
+STM_INLINE void shrink_if_due(list_obj_t *self, const block_t *block, size_t len) {
+    if (len == block->capacity / 4 && len > LONGEST_MOVE_IN_PLACE) {
+        stm_if_memory_allows(shrink, self);
+    }
+}
+
+// What apply() does for one item at the end, but faster.
+static void set_last(list_obj_t *self, block_t *block, size_t at, mp_obj_t old, mp_obj_t item) {
+    stm_change_t changes[] = {
+        stm_change(&block->slots[at], block, old, item),
+        length_change(self, at + (old != STM_EMPTY), at + (item != STM_EMPTY)),
+    };
+    stm_store_all(changes, 2);
+}
+
 // All or nothing.
 static void apply(list_obj_t *self, block_t *block, size_t old_len, const edit_t *edit) {
     size_t len = old_len - edit->n_removed + edit->n_added;
@@ -115,8 +130,8 @@ static void apply(list_obj_t *self, block_t *block, size_t old_len, const edit_t
     }
     changes[count] = length_change(self, old_len, len);
     stm_store_all(changes, count + 1);
-    if (len < old_len && len == block->capacity / 4 && len > LONGEST_MOVE_IN_PLACE) {
-        stm_if_memory_allows(shrink, self);
+    if (len < old_len) {
+        shrink_if_due(self, block, len);
     }
 }
 
@@ -128,7 +143,12 @@ static mp_obj_t join(mp_obj_t self, size_t n_args, const mp_obj_t *args, mp_call
 static mp_obj_t append_body(mp_obj_t self_in, size_t n_args, size_t n_kw, const mp_obj_t *items) {
     list_obj_t *self = MP_OBJ_TO_PTR(self_in);
     size_t len = length_of(self);
-    apply(self, block_of(self), len, &(edit_t){len, 0, items, n_args});
+    block_t *block = block_of(self);
+    if (n_args == 1 && len < block->capacity) {
+        set_last(self, block, len, STM_EMPTY, *items);
+    } else {
+        apply(self, block, len, &(edit_t){len, 0, items, n_args});
+    }
     return mp_const_none;
 }
 
@@ -172,7 +192,12 @@ static mp_obj_t pop_body(mp_obj_t self_in, size_t n_args, size_t n_kw, const mp_
     size_t at = n_args ? mp_get_index(self->base.type, len, *index, false) : len - 1;
     block_t *block = block_of(self);
     mp_obj_t item = stm_load(&block->slots[at], block);
-    apply(self, block, len, &(edit_t){at, 1, NULL, 0});
+    if (at == len - 1) {
+        set_last(self, block, at, item, STM_EMPTY);
+        shrink_if_due(self, block, at);
+    } else {
+        apply(self, block, len, &(edit_t){at, 1, NULL, 0});
+    }
     return item;
 }
 
@@ -188,7 +213,7 @@ static mp_obj_t item_body(mp_obj_t self_in, size_t index, size_t n_kw, const mp_
 
 // An iterator can outlive the transaction that made it.
 mp_obj_t stm_list_item(mp_obj_t self, size_t index) {
-    return stm_join(self, index, NULL, item_body);
+    return stm_glance(self, index, NULL, item_body);
 }
 
 static mp_obj_t index_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {

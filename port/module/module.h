@@ -2,8 +2,7 @@
 #ifndef STM_MODULE_H
 #define STM_MODULE_H
 
-#include "../engine/barrier.h"
-#include "../engine/strategy.h"
+#include "../engine/fast_path.h"
 #include "../runtime/runtime.h"
 #include "errors.h"
 
@@ -13,6 +12,7 @@
 extern const mp_obj_type_t stm_type_Array;
 extern const mp_obj_type_t stm_type_atomic;
 extern const mp_obj_type_t stm_type_Dict;
+extern const mp_obj_type_t stm_type_getter;
 extern const mp_obj_type_t stm_type_List;
 extern const mp_obj_type_t stm_type_Queue;
 extern const mp_obj_type_t stm_type_Record;
@@ -39,8 +39,8 @@ STM_INLINE mp_obj_t stm_join(mp_obj_t self, size_t n_args, const mp_obj_t *args,
     return stm_current() ? body(self, n_args, 0, args) : stm_call(self, n_args, 0, args, body);
 }
 
-// variables.c. `owner` is the start of the heap block that holds `var`. Only stm_load() works
-// outside a transaction.
+// variables.c. `owner` is the start of the heap block that holds `var`. Outside a transaction
+// stm_load() gives the committed value and stm_store() raises; the rest need one.
 mp_obj_t stm_load(stm_var_t *var, const void *owner);
 void stm_store(stm_var_t *var, const void *owner, mp_obj_t value);
 void stm_load_all(stm_var_t *vars, size_t count, const void *owner, mp_obj_t *out);
@@ -49,8 +49,9 @@ mp_obj_t stm_load_list(stm_var_t *vars, size_t count, const void *owner);
 void stm_store_all(const stm_change_t *changes, size_t count);
 // Runs some tidying of a container that a transaction can do without if memory is short.
 void stm_if_memory_allows(void (*tidy)(void *), void *container);
-// For an assignment to something that has no method to offer instead.
-void stm_require_transaction(void);
+// stm_join() for a body that only loads, and that no mix of old and new values can harm or make
+// raise. It needs a transaction only if a commit lands meanwhile.
+mp_obj_t stm_glance(mp_obj_t self, size_t n_args, const mp_obj_t *args, mp_call_fun_t body);
 // Returns when the call that failed is worth making again.
 void stm_clear_obstacle(stm_tx_t *tx, stm_stall_t *stall);
 
@@ -83,6 +84,9 @@ mp_obj_t stm_optional(qstr name, size_t n_fixed, size_t n_args, const mp_obj_t *
 
 // atomic.c
 mp_obj_t stm_call_function(mp_obj_t function, size_t n_args, size_t n_kw, const mp_obj_t *args);
+
+// queue.c. What a getter does as a branch of or_else(), but MP_OBJ_NULL stands for its retry.
+mp_obj_t stm_get_unless_it_would_wait(mp_obj_t getter);
 
 // retry.c
 STM_NORETURN void stm_retry(mp_uint_t timeout_ms, stm_awaited_t awaited);

@@ -10,10 +10,17 @@ typedef struct _queue_obj_t {
     mp_obj_base_t base;
     size_t size;
     bool overwrites;
+    mp_obj_t getter;
     stm_var_t head; // a small int: an index in units of ONE_SLOT, and perhaps CLOSED
     stm_var_t tail;
     stm_var_t slots[];
 } queue_obj_t;
+
+// `queue.get`, bound once, so that or_else(a.get, b.get) allocates nothing.
+typedef struct _getter_obj_t {
+    mp_obj_base_t base;
+    queue_obj_t *queue;
+} getter_obj_t;
 
 // The arguments of the bodies that put and take.
 enum {
@@ -32,6 +39,9 @@ static mp_obj_t queue_make_new(const mp_obj_type_t *type, size_t n_args, size_t 
     mp_arg_parse_all_kw_array(n_args, n_kw, args, MP_ARRAY_SIZE(allowed), allowed, parsed);
     size_t size = stm_parse_size(parsed[0].u_obj, 1);
     queue_obj_t *self = mp_obj_malloc_var(queue_obj_t, slots, stm_var_t, size, type);
+    getter_obj_t *getter = mp_obj_malloc(getter_obj_t, &stm_type_getter);
+    getter->queue = self;
+    self->getter = MP_OBJ_FROM_PTR(getter);
     self->size = size;
     self->overwrites = parsed[1].u_bool;
     stm_var_init(&self->head, MP_OBJ_NEW_SMALL_INT(0));
@@ -160,6 +170,29 @@ static mp_obj_t queue_get(size_t n_args, const mp_obj_t *args, mp_map_t *keyword
     return get(args[0], timeout_after(1, n_args, args, keywords), MP_OBJ_NULL);
 }
 static MP_DEFINE_CONST_FUN_OBJ_KW(queue_get_obj, 1, queue_get);
+
+static mp_obj_t getter_call(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
+    mp_obj_t queue = MP_OBJ_FROM_PTR(((getter_obj_t *)MP_OBJ_TO_PTR(self))->queue);
+    if (!n_args && !n_kw) {
+        return get(queue, mp_const_none, MP_OBJ_NULL);
+    }
+    // mp_call_method_self_n_kw() might put these on the heap.
+    mp_arg_check_num(n_args + n_kw, 0, 0, 1, false);
+    mp_obj_t all[] = {queue, args[0], n_kw ? args[1] : MP_OBJ_NULL};
+    return mp_call_function_n_kw(MP_OBJ_FROM_PTR(&queue_get_obj), 1 + n_args, n_kw, all);
+}
+
+MP_DEFINE_CONST_OBJ_TYPE(stm_type_getter, MP_QSTR_bound_method, MP_TYPE_FLAG_NONE, call,
+                         getter_call);
+
+mp_obj_t stm_get_unless_it_would_wait(mp_obj_t getter) {
+    queue_obj_t *self = ((getter_obj_t *)MP_OBJ_TO_PTR(getter))->queue;
+    mp_obj_t item = get_body(MP_OBJ_FROM_PTR(self), 0, 0, (mp_obj_t[]){MP_OBJ_NULL, MP_OBJ_NULL});
+    if (!item && is_closed(stm_load(&self->head, self))) {
+        raise_closed();
+    }
+    return item;
+}
 
 static mp_obj_t join(mp_obj_t self, const mp_obj_t *args, mp_call_fun_t body) {
     stm_native_self(self, &stm_type_Queue);
@@ -291,8 +324,10 @@ static void queue_attr(mp_obj_t self, qstr name, mp_obj_t *dest) {
     if (dest[0] != MP_OBJ_NULL) {
         return;
     }
-    if (name == MP_QSTR_put || name == MP_QSTR_get) {
-        dest[0] = MP_OBJ_FROM_PTR(name == MP_QSTR_put ? &queue_put_obj : &queue_get_obj);
+    if (name == MP_QSTR_get) {
+        dest[0] = ((queue_obj_t *)MP_OBJ_TO_PTR(self))->getter;
+    } else if (name == MP_QSTR_put) {
+        dest[0] = MP_OBJ_FROM_PTR(&queue_put_obj);
         dest[1] = self;
     } else if (name == MP_QSTR_maxsize) {
         dest[0] = MP_OBJ_NEW_SMALL_INT(((queue_obj_t *)MP_OBJ_TO_PTR(self))->size);

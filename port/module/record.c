@@ -34,7 +34,6 @@ static void record_attr(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
         if (dest[0] == MP_OBJ_NULL) {
             dest[0] = stm_load(&field->var, self);
         } else if (dest[1] != MP_OBJ_NULL) {
-            stm_require_transaction();
             stm_store(&field->var, self, dest[1]);
             dest[0] = MP_OBJ_NULL;
         }

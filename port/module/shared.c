@@ -1,11 +1,11 @@
 // @shared: an ordinary class, but for three of its slots.
 //
-// The VM reads an instance's members directly, so the fields cannot be among them. They hang in a
-// list from one member whose name no program can spell.
+// The VM reads an instance's members directly, so the fields cannot be among them. The map of
+// members stays empty, and the fields hang in a list from the pointer that it then has no use for.
 #include "module.h"
 #include "py/objtype.h"
 
-#define FIELDS MP_OBJ_NEW_QSTR(MP_QSTR__lt_fields_gt_)
+static const qstr temporary __attribute__((unused)) = MP_QSTR__lt_fields_gt_;
 
 typedef struct _field_t {
     struct _field_t *next;
@@ -14,7 +14,6 @@ typedef struct _field_t {
 } field_t;
 
 typedef struct _fields_t {
-    const mp_obj_type_t *type; // of any plain object, in case someone finds this member
     field_t *first;
     const stm_tx_t *made_in; // the transaction that __init__ runs in, if any
     bool is_made;
@@ -24,24 +23,25 @@ typedef struct _fields_t {
 static mp_make_new_fun_t plain_make_new;
 static mp_attr_fun_t plain_attr;
 
-static mp_map_t *members_of(mp_obj_t self) {
+STM_INLINE mp_map_t *members_of(mp_obj_t self) {
     return &((mp_obj_instance_t *)MP_OBJ_TO_PTR(self))->members;
 }
 
-STM_INLINE fields_t *fields_if_any(mp_obj_t self) {
-    mp_map_elem_t *member = mp_map_lookup(members_of(self), FIELDS, MP_MAP_LOOKUP);
-    return member ? MP_OBJ_TO_PTR(member->value) : NULL;
+// An object that was made before its class became shared has members, and stays plain.
+STM_INLINE bool is_shared(mp_obj_t self) {
+    return !members_of(self)->alloc;
 }
 
-static fields_t *fields_of(mp_obj_t self) {
-    fields_t *fields = fields_if_any(self);
-    if (!fields) {
-        fields = m_new_obj(fields_t);
-        *fields = (fields_t){&mp_type_object, NULL, stm_current(), false};
-        mp_map_lookup(members_of(self), FIELDS, MP_MAP_LOOKUP_ADD_IF_NOT_FOUND)->value =
-            MP_OBJ_FROM_PTR(fields);
-    }
+static MP_NOINLINE fields_t *start_fields(mp_obj_t self) {
+    fields_t *fields = m_new_obj(fields_t);
+    *fields = (fields_t){NULL, stm_current(), false};
+    STM_STORE(members_of(self)->table, (mp_map_elem_t *)fields);
     return fields;
+}
+
+STM_INLINE fields_t *fields_of(mp_obj_t self) {
+    fields_t *fields = (fields_t *)members_of(self)->table;
+    return fields ? fields : start_fields(self);
 }
 
 // Returns the link that leads to the field, or else the empty one at the end.
@@ -79,7 +79,6 @@ static void set_field(mp_obj_t self, qstr name, mp_obj_t value) {
     if (!field) {
         add_field(self, fields, name, value);
     } else if (fields->is_made) {
-        stm_require_transaction();
         stm_store(&field->var, field, value);
     } else if (fields->made_in && fields->made_in == stm_current()) {
         stm_var_init(&field->var, value); // which undoing that transaction will not take back
@@ -102,20 +101,17 @@ static MP_NOINLINE bool class_takes_assignment(mp_obj_t type, qstr name) {
                           class_attribute(attribute, MP_QSTR___set__)));
 }
 
-static mp_obj_t copy_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
-    return stm_shared_copy(self);
-}
-
 static void shared_attr(mp_obj_t self, qstr name, mp_obj_t *dest) {
     const mp_obj_type_t *type = ((mp_obj_base_t *)MP_OBJ_TO_PTR(self))->type;
-    if (dest[0] == MP_OBJ_NULL) {
-        fields_t *fields = fields_if_any(self);
-        field_t *field = fields ? *link_to(fields, name) : NULL;
+    if (!is_shared(self)) {
+        plain_attr(self, name, dest);
+    } else if (dest[0] == MP_OBJ_NULL) {
+        field_t *field = *link_to(fields_of(self), name);
         if (field && field->name == name) {
             dest[0] = stm_load(&field->var, field);
         } else if (name == MP_QSTR___dict__) {
-            dest[0] = stm_join(self, 0, NULL, copy_body);
-        } else if (name != MP_QSTR__lt_fields_gt_) {
+            dest[0] = stm_copy(self);
+        } else {
             plain_attr(self, name, dest);
         }
     } else if (dest[1] == MP_OBJ_NULL) {
@@ -137,15 +133,15 @@ bool stm_is_shared_class(const mp_obj_type_t *type) {
 }
 
 bool stm_set_shared_field(mp_obj_t instance, qstr name, mp_obj_t value) {
-    bool is_shared = stm_is_shared_class(mp_obj_get_type(instance));
-    if (is_shared) {
+    bool is_ours = stm_is_shared_class(mp_obj_get_type(instance)) && is_shared(instance);
+    if (is_ours) {
         set_field(instance, name, value);
     }
-    return is_shared;
+    return is_ours;
 }
 
 mp_obj_t stm_shared_copy(mp_obj_t self) {
-    if (!stm_is_shared_class(mp_obj_get_type(self))) {
+    if (!stm_is_shared_class(mp_obj_get_type(self)) || !is_shared(self)) {
         return MP_OBJ_NULL;
     }
     mp_obj_t copy = mp_obj_new_dict(0);
@@ -158,7 +154,7 @@ mp_obj_t stm_shared_copy(mp_obj_t self) {
 static mp_obj_t shared_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
                                 const mp_obj_t *args) {
     mp_obj_t self = plain_make_new(type, n_args, n_kw, args);
-    if (mp_obj_get_type(self) == type) { // __new__ can give anything
+    if (mp_obj_get_type(self) == type && is_shared(self)) { // __new__ can give anything
         STM_STORE(fields_of(self)->is_made, true);
     }
     return self;

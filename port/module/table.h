@@ -1,4 +1,4 @@
-// The hash table under a Dict. All but the first function are for use in a transaction.
+// The hash table under a Dict. Only making one, and finding a key, work outside a transaction.
 //
 // Each key has a node, in a chain from a bucket. Whoever changes a chain also writes its bucket and
 // the size, so a link between nodes needs no record in the log: a lookup counts as three variables,

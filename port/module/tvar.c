@@ -23,10 +23,6 @@ static mp_obj_t tvar_make_new(const mp_obj_type_t *type, size_t n_args, size_t n
 
 static const mp_obj_fun_builtin_fixed_t tvar_add_obj;
 
-static MP_NOINLINE STM_NORETURN void refuse_assignment(void) {
-    stm_refuse_assignment(", or use set(), add() or update()");
-}
-
 static MP_NOINLINE void load_other_attr(tvar_obj_t *self, qstr attr, mp_obj_t *dest) {
     if (attr == MP_QSTR_add) {
         dest[0] = MP_OBJ_FROM_PTR(&tvar_add_obj);
@@ -40,24 +36,15 @@ static MP_NOINLINE void load_other_attr(tvar_obj_t *self, qstr attr, mp_obj_t *d
 
 static void STM_IN_RAM(tvar_attr)(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
     tvar_obj_t *self = MP_OBJ_TO_PTR(self_in);
-    if (attr != MP_QSTR_value) {
-        if (dest[0] == MP_OBJ_NULL) {
+    if (dest[0] == MP_OBJ_NULL) {
+        if (attr == MP_QSTR_value) {
+            dest[0] = stm_load(&self->var, self);
+        } else {
             load_other_attr(self, attr, dest);
         }
-        return;
-    }
-    stm_tx_t *tx = stm_current();
-    if (dest[0] == MP_OBJ_NULL) {
-        stm_word_t value = tx ? stm_read(tx, &self->var, (stm_word_t)self) : 0;
-        dest[0] = value ? (mp_obj_t)value : stm_load(&self->var, self);
-    } else if (dest[1] != MP_OBJ_NULL) {
-        if (!tx) {
-            refuse_assignment();
-        }
+    } else if (attr == MP_QSTR_value && dest[1] != MP_OBJ_NULL) {
         dest[0] = MP_OBJ_NULL;
-        if (!stm_write(tx, &self->var, (stm_word_t)self, (stm_word_t)dest[1])) {
-            stm_store(&self->var, self, dest[1]);
-        }
+        stm_store(&self->var, self, dest[1]);
     }
 }
 

@@ -30,21 +30,29 @@ void stm_clear_obstacle(stm_tx_t *tx, stm_stall_t *stall) {
     }
 }
 
-static MP_NOINLINE stm_word_t insist_on_reading(stm_tx_t *tx, stm_var_t *var, stm_word_t owner) {
-    stm_stall_t stall = {0};
-    stm_word_t value;
-    do {
-        stm_clear_obstacle(tx, &stall);
-    } while (!(value = stm_read(tx, var, owner)));
-    return value;
+static MP_NOINLINE STM_NORETURN void refuse_assignment(const void *owner) {
+    if (((const mp_obj_base_t *)owner)->type == &stm_type_TVar) {
+        stm_refuse_assignment(", or use set(), add() or update()");
+    }
+    stm_refuse_assignment("");
 }
 
-static MP_NOINLINE void insist_on_writing(stm_tx_t *tx, stm_var_t *var, stm_word_t owner,
-                                          stm_word_t value) {
-    stm_stall_t stall = {0};
-    do {
+static MP_NOINLINE mp_obj_t insist_on_reading(stm_var_t *var, const void *owner) {
+    stm_tx_t *tx = stm_current();
+    stm_word_t value;
+    stm_stall_t stall;
+    for (stall.has_begun = false; !(value = stm_read(tx, var, (stm_word_t)owner));) {
         stm_clear_obstacle(tx, &stall);
-    } while (!stm_write(tx, var, owner, value));
+    }
+    return (mp_obj_t)value;
+}
+
+static MP_NOINLINE void insist_on_writing(stm_var_t *var, const void *owner, mp_obj_t value) {
+    stm_tx_t *tx = stm_current();
+    stm_stall_t stall;
+    for (stall.has_begun = false; !stm_write(tx, var, (stm_word_t)owner, (stm_word_t)value);) {
+        stm_clear_obstacle(tx, &stall);
+    }
 }
 
 mp_obj_t STM_IN_RAM(stm_load)(stm_var_t *var, const void *owner) {
@@ -52,21 +60,17 @@ mp_obj_t STM_IN_RAM(stm_load)(stm_var_t *var, const void *owner) {
     if (!tx) {
         return (mp_obj_t)stm_peek(var);
     }
-    stm_word_t value = stm_read(tx, var, (stm_word_t)owner);
-    return (mp_obj_t)(value ? value : insist_on_reading(tx, var, (stm_word_t)owner));
+    stm_word_t value = stm_try_read(tx, var, (stm_word_t)owner);
+    return value ? (mp_obj_t)value : insist_on_reading(var, owner);
 }
 
 void STM_IN_RAM(stm_store)(stm_var_t *var, const void *owner, mp_obj_t value) {
-    stm_tx_t *tx = stm_thread()->current;
-    STM_ASSERT(tx == stm_current());
-    if (STM_UNLIKELY(!stm_write(tx, var, (stm_word_t)owner, (stm_word_t)value))) {
-        insist_on_writing(tx, var, (stm_word_t)owner, (stm_word_t)value);
+    stm_tx_t *tx = stm_current();
+    if (STM_UNLIKELY(!tx)) {
+        refuse_assignment(owner);
     }
-}
-
-void stm_require_transaction(void) {
-    if (!stm_current()) {
-        stm_refuse_assignment("");
+    if (STM_UNLIKELY(!stm_try_write(tx, var, (stm_word_t)owner, (stm_word_t)value))) {
+        insist_on_writing(var, owner, value);
     }
 }
 
@@ -87,7 +91,8 @@ mp_obj_t stm_load_list(stm_var_t *vars, size_t count, const void *owner) {
 // Only a variable's first write can need memory or a wait. So all but the last get one that
 // changes nothing, and the last goes first.
 void stm_store_all(const stm_change_t *changes, size_t count) {
-    for (size_t i = 0; i < count - 1; i++) {
+    size_t n_trials = stm_writes_are_sure(stm_thread()->current, count) ? 0 : count - 1;
+    for (size_t i = 0; i < n_trials; i++) {
         const stm_write_t *write = &changes[i].write;
         stm_store(write->var, (void *)write->owner, (mp_obj_t)changes[i].expected);
     }
@@ -95,6 +100,13 @@ void stm_store_all(const stm_change_t *changes, size_t count) {
         const stm_write_t *write = &changes[count].write;
         stm_store(write->var, (void *)write->owner, (mp_obj_t)write->value);
     }
+}
+
+mp_obj_t stm_glance(mp_obj_t self, size_t n_args, const mp_obj_t *args, mp_call_fun_t body) {
+    uint32_t commits = stm_commit_count();
+    mp_obj_t result = body(self, n_args, 0, args);
+    return stm_current() || stm_commit_count() == commits ? result
+                                                          : stm_call(self, n_args, 0, args, body);
 }
 
 void stm_if_memory_allows(void (*tidy)(void *), void *container) {
