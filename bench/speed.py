@@ -10,11 +10,15 @@ from figures import BUILDER, SCRIPTS, Figures, measure, parse, picture_path, pub
 from matplotlib.figure import Figure
 
 from picostm import ports
+from picostm.boards import DEFAULT_BOARD
 from picostm.device import Device, require_stm
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
 
-RATIO_SCRIPTS = ("counter", "transfer", "handoff", "large", "heap_values", "read_mostly")
+RATIO_SCRIPTS = (
+    *("counter", "transfer", "handoff", "large", "heap_values", "read_mostly"),
+    *("everyday", "tasks", "stall"),
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,10 @@ class Ratio:
 
     def of(self, figures: Figures) -> float:
         return figures[self.ours] / figures[self.theirs]
+
+
+def everyday(work: str, name: str, target: float) -> Ratio:
+    return Ratio(work, "a lock", f"{name}.stm", f"{name}.lock", target)
 
 
 WORK = "Transfer with work in the body, two cores"
@@ -51,6 +59,17 @@ RATIOS = (
     Ratio("Per variable, 1,000 in a transaction", "a lock", "large.1000", "large.lock"),
     Ratio("Per variable, 1,000 in a transaction", "100 in one", "large.1000", "large.100", 1.5),
     Ratio("`Dict` pop and insert, 500 keys", "50 keys", "dict.500", "dict.50"),
+    everyday('`d["tea"]` outside a transaction, 21 keys', "lookup", 0.8),
+    everyday('`d["tea"] += 1`', "bump", 1.0),
+    everyday("Inserting a key and deleting it", "insert", 1.3),
+    everyday("`d.items()`", "items", 1.0),
+    everyday("`snapshot(a, b)`", "snapshot", 0.9),
+    everyday("`sum(array)` outside a transaction, 256 slots", "sum", 1.3),
+    everyday("`cells[i] += 1` over 32 slots", "cells_32", 1.4),
+    everyday("`cells[i] += 1` over 1,000 slots", "cells_1000", 1.4),
+    everyday("`put`, then `or_else(urgent.get, routine.get)`", "or_else", 1.0),
+    everyday("A method that increments a shared field", "field", 0.9),
+    everyday("`append` and `pop()` on a `List`", "list", 1.1),
 )
 # What, the figure's name, its unit, and its target.
 LATENCIES = (
@@ -58,14 +77,14 @@ LATENCIES = (
     ("Interrupts masked, 4 variables, other core committing", "masked.4", "cycles", 250),
     ("The same, 16 variables", "masked.16", "cycles", None),
     ("The same, 100 variables", "masked.100", "cycles", None),
+    ("4 variables, other core in a body that has read 4", "masked.rival", "cycles", None),
     ("4 variables, while either core has priority", "masked.priority", "cycles", None),
     ("4 variables, while a collection marks", "masked.marking", "cycles", None),
     ("Commit to the waiter running on the other core", "wake.stm", "µs", 20),
     ("The same, for a wait with a timeout", "wake.timed", "µs", 20),
-    ("Collector's pause, empty heap", "pause.empty.on", "µs", None),
-    ("Collector's pause, heap full of small objects", "pause.narrow.on", "µs", None),
-    ("The same, held 500 to a list", "pause.wide.on", "µs", None),
-    ("The same, with `gc_pause(False)`", "pause.wide.off", "µs", None),
+    ("A body that adds up 500 slots, undisturbed", "stall.body", "µs", None),
+    ("One `add()` that meets that body with priority", "stall.add", "µs", None),
+    ("The same, if the reader takes a `snapshot` instead", "stall.snapshot", "µs", None),
 )
 
 
@@ -107,7 +126,7 @@ def unix_table() -> str:
 
 def plot(runs: dict[str, Figures], where: str, for_docs: bool) -> None:
     shown = [ratio for ratio in RATIOS if "lock" in ratio.against]
-    figure = Figure(figsize=(9, 6), layout="constrained")
+    figure = Figure(figsize=(9, 10), layout="constrained")
     axes = figure.subplots()
     height = 0.8 / len(runs)
     for n, (name, figures) in enumerate(runs.items()):
@@ -123,25 +142,26 @@ def plot(runs: dict[str, Figures], where: str, for_docs: bool) -> None:
     figure.savefig(picture_path("speed.png", for_docs), dpi=100)
 
 
-def emulated(scripts: tuple[str, ...], xip_cache: bool) -> Figures:
-    with Device(Emulator(BUILDER.firmware(), 0, xip_cache=xip_cache)) as device:
-        return measure(device, scripts)
+def emulated(board: str, xip_cache: bool) -> Figures:
+    with Device(Emulator(BUILDER.firmware(board), 0, xip_cache=xip_cache)) as device:
+        return measure(device, (*RATIO_SCRIPTS, "masked"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--port")
+    parser.add_argument("--board", default=DEFAULT_BOARD, help="the board to emulate")
     parser.add_argument("--docs", action="store_true", help="rewrite the manual's figures")
     args = parser.parse_args()
     print("Measuring, which takes a minute or so ...", file=sys.stderr)
     if args.port:
         with Device(ports.resolve(args.port)) as device:
             require_stm(device)
-            runs = {"Ratio": measure(device, (*RATIO_SCRIPTS, "pause"))}
+            runs = {"Ratio": measure(device, RATIO_SCRIPTS)}
     else:
         with ThreadPoolExecutor() as pool:
-            plain = pool.submit(emulated, (*RATIO_SCRIPTS, "pause", "masked"), False)
-            cached = pool.submit(emulated, (*RATIO_SCRIPTS, "masked"), True)
+            plain = pool.submit(emulated, args.board, False)
+            cached = pool.submit(emulated, args.board, True)
             runs = {"Ratio": plain.result(), "With the XIP cache model": cached.result()}
     where = "On the board" if args.port else "Emulated"
     tables = {
@@ -150,7 +170,7 @@ def main() -> None:
     }
     if sys.platform == "linux" and not args.port:
         tables["unix"] = unix_table()
-    for_docs = args.docs and not args.port
+    for_docs = args.docs and not args.port and args.board == DEFAULT_BOARD
     publish(tables, "performance.md" if for_docs else None)
     plot(runs, where.lower(), for_docs)
 

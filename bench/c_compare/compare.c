@@ -137,6 +137,10 @@ static void measure_costs(void) {
     static int seen;
     if (load.form == STM) {
         unsigned int id;
+        // A variable's first access also fixes its size.
+        TXBEGIN(id);
+        TXREAD(id, int, seen, values[0]);
+        TXEND(id);
         CYCLES(begin, TXBEGIN(id));
         CYCLES(read, TXREAD(id, int, seen, values[0]));
         CYCLES(write, TXWRITE(id, int, values[0], seen + 1));

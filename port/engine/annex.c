@@ -122,7 +122,7 @@ static __attribute__((noinline)) void sum_up_first_writes(const stm_log_t *log) 
     STM_STORE(log->annex->highest_write, highest);
 }
 
-stm_write_t *stm_annex_add_write(stm_log_t *log, stm_var_t *var, stm_word_t owner) {
+STM_HOT stm_write_t *stm_annex_add_write(stm_log_t *log, stm_var_t *var, stm_word_t owner) {
     stm_annex_t *annex = log->annex;
     stm_later_write_t *later = annex ? allocate(annex, sizeof(*later)) : NULL;
     if (!later) {
@@ -156,7 +156,9 @@ void *stm_log_add_chunk(stm_log_t *log, void *memory, size_t bytes) {
         annex->free = (char *)(chunk + 1);
     } else {
         annex = memory;
-        *annex = (stm_annex_t){.free = (char *)(annex + 1), .first_write_bits = ~(stm_bits_t)0, .highest_write = UINTPTR_MAX};
+        *annex = (stm_annex_t){.free = (char *)(annex + 1),
+                               .first_write_bits = ~(stm_bits_t)0,
+                               .highest_write = UINTPTR_MAX};
         STM_STORE(log->annex, annex);
     }
     annex->newest_chunk = chunk;

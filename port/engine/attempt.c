@@ -1,24 +1,16 @@
 // An attempt's beginning, and its end if it does not commit.
-#include "strategy.h"
+#include "begin.h"
 
 #define TURNS_AFTER_CONFLICT (100)
 
 bool STM_IN_RAM(stm_begin)(stm_tx_t *tx) {
-    tx->doomed = tx->retrying = tx->had_turn = false;
-    tx->rank = STM_RANK_PLAIN;
-    tx->stalls = 0;
-    tx->scope = NULL;
-    stm_log_clear(&tx->log);
-    stm_irq_t irq = stm_lock_inline();
-    bool begun = !STM_UNLIKELY(tx->losses >= STM_LOSSES_BEFORE_PRIORITY) || stm_take_rank(tx, irq);
+    stm_clear_attempt(tx);
+    stm_irq_t irq = stm_lock();
+    bool begun = tx->losses < STM_LOSSES_BEFORE_PRIORITY || stm_take_rank(tx, irq);
     if (begun) {
-        // From here on, every committer looks at what this transaction has read.
-        STM_ASSERT(stm_world.live != tx);
-        tx->dirty = versioning_unsettled(tx);
-        tx->next = stm_world.live;
-        stm_world.live = tx;
+        stm_go_live(tx);
     }
-    stm_unlock_inline(irq);
+    stm_unlock(irq);
     return begun;
 }
 

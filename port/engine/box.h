@@ -11,7 +11,10 @@ STM_INLINE size_t stm_box_size(const stm_var_t *var) {
 // A reader may copy while a committer does, and then throws its copy away.
 STM_INLINE void stm_copy_box(stm_word_t to, stm_word_t from, size_t size) {
     typedef uint32_t __attribute__((may_alias)) word_t;
-    if ((to | from | size) % sizeof(word_t) == 0) {
+    bool is_aligned = (to | from | size) % sizeof(word_t) == 0;
+    if (!STM_UNLIKELY(!is_aligned || size != sizeof(word_t))) {
+        STM_STORE(*(word_t *)to, STM_LOAD(*(word_t *)from));
+    } else if (is_aligned) {
         for (size_t i = size / sizeof(word_t); i--;) {
             STM_STORE(((word_t *)to)[i], STM_LOAD(((word_t *)from)[i]));
         }

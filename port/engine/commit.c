@@ -4,6 +4,7 @@
 // A committer goes the other way round: `dirty`, then the log, then the variable. So either the
 // committer finds the read, or the reader finds the bit and loads again under the lock.
 #include "barrier.h"
+#include "box.h"
 #include "strategy.h"
 
 // All that a commit seldom has to do.
@@ -53,7 +54,7 @@ STM_INLINE void publish(stm_tx_t *tx, stm_write_t *writes, stm_bits_t bits, unsi
             continue;
         }
         if (stm_is_boxed(tx) && !STM_WRITES_IN_PLACE) {
-            stm_move(tx, write->var, &write->var->value, write->value);
+            stm_copy_box(write->var->value, write->value, stm_box_size(write->var));
         } else if (!tx || !STM_WRITES_IN_PLACE) {
             STM_STORE(write->var->value, write->value);
         }
@@ -69,7 +70,7 @@ STM_INLINE void publish(stm_tx_t *tx, stm_write_t *writes, stm_bits_t bits, unsi
     }
 }
 
-bool STM_IN_RAM(stm_commit)(stm_tx_t *tx) {
+STM_HOT bool STM_IN_RAM(stm_commit)(stm_tx_t *tx) {
     STM_ASSERT(!tx->scope);
     stm_irq_t irq = stm_lock_inline();
     unsigned rank = STM_RANK_STARVED_HANDLER;
@@ -87,7 +88,7 @@ bool STM_IN_RAM(stm_commit)(stm_tx_t *tx) {
     return true;
 }
 
-bool STM_IN_RAM(stm_try_replace)(stm_change_t *changes, const stm_change_t *end) {
+STM_HOT bool STM_IN_RAM(stm_try_replace)(stm_change_t *changes, const stm_change_t *end) {
     stm_write_t *writes = NULL;
     stm_bits_t bits = 0;
     for (stm_change_t *change = changes; change != end; change++) {

@@ -1,10 +1,15 @@
 // Finding that two transactions want one variable, and making one of them lose.
 #include "strategy.h"
 
-const stm_write_t *STM_IN_RAM(stm_find_conflict)(const stm_log_t *reader,
-                                                 const stm_write_t *writes) {
-    while (writes && !(writes->value && stm_log_has_read(reader, writes->var))) {
-        writes = writes->older;
+STM_HOT const stm_write_t *STM_IN_RAM(stm_find_conflict)(const stm_log_t *reader,
+                                                         const stm_write_t *writes) {
+    stm_bits_t read_bits = STM_LOAD(reader->read_bits);
+    for (; writes; writes = writes->older) {
+        if (STM_UNLIKELY(read_bits & stm_bit(writes->var)) && writes->value &&
+            (STM_LOAD(reader->annex) ? stm_log_has_read(reader, writes->var)
+                                     : stm_log_first_reads_have(reader, writes->var))) {
+            break;
+        }
     }
     return writes;
 }

@@ -17,7 +17,7 @@ STM_INLINE bool stm_try_note_read(stm_log_t *log, const stm_var_t *var, stm_bits
         }
         uint32_t *was_read = &annex->last_page->was_read[place / 32];
         STM_STORE(*was_read, *was_read | (uint32_t)1 << place % 32);
-    } else if (log->read_bits & bit && stm_log_first_reads_have(log, var)) {
+    } else if (STM_UNLIKELY(log->read_bits & bit) && stm_log_first_reads_have(log, var)) {
         return true;
     } else if (!stm_log_add_first_read(log, var, owner)) {
         return false;
@@ -74,7 +74,8 @@ STM_INLINE bool stm_try_write(stm_tx_t *tx, stm_var_t *var, stm_word_t owner, st
             return false;
         }
         stm_log_link_write(log, write, bit);
-    } else if (!(log->write_bits & bit && (write = stm_log_find_first_write(log, var)))) {
+    } else if (!(STM_UNLIKELY(log->write_bits & bit) &&
+                 (write = stm_log_find_first_write(log, var)))) {
         if (!(write = stm_log_add_first_write(log, var, owner))) {
             return false;
         }

@@ -132,7 +132,7 @@ stm_write_t *stm_log_search_writes(const stm_log_t *log, const stm_var_t *var);
 // `bit` is the variable's, in all of these.
 STM_INLINE stm_write_t *stm_log_find_write(const stm_log_t *log, const stm_var_t *var,
                                            stm_bits_t bit) {
-    return STM_LOAD(log->write_bits) & bit ? stm_log_search_writes(log, var) : NULL;
+    return STM_UNLIKELY(STM_LOAD(log->write_bits) & bit) ? stm_log_search_writes(log, var) : NULL;
 }
 
 // Returns false if the log needs another chunk.

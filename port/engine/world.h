@@ -107,7 +107,7 @@ STM_INLINE void stm_warn_others(stm_bits_t bits) {
 
 // Whether what was loaded without the lock, after noting it in the log, cannot be relied on.
 STM_INLINE bool stm_is_in_doubt(const stm_tx_t *tx, stm_bits_t bit) {
-    return STM_UNLIKELY(STM_LOAD(tx->dirty) & bit || stm_is_stopped(tx));
+    return STM_UNLIKELY((STM_LOAD(tx->dirty) & bit) | STM_LOAD(tx->doomed) | tx->retrying);
 }
 
 // Needs the lock. Takes the transaction off the list.

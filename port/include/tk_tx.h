@@ -73,14 +73,19 @@ tk_tx_stats_t tk_tx_stats(int reset);
 #define TXREAD(id, type, to, from) \
     do { \
         type tk_tx_value_; \
-        tk_tx_read_((id), &(from), sizeof(from), (void *)&tk_tx_value_, sizeof(type)); \
+        (sizeof(from) == sizeof(type) ? tk_tx_read_ : tk_tx_wrong_size_)( \
+            (id), &(from), (void *)&tk_tx_value_, sizeof(type)); \
         (to) = tk_tx_value_; \
     } while (0)
 
 #define TXWRITE(id, type, to, ...) \
     do { \
         type tk_tx_value_ = __VA_ARGS__; \
-        tk_tx_write_((id), &(to), sizeof(to), (void *)&tk_tx_value_, sizeof(type)); \
+        if (sizeof(to) == sizeof(type)) { \
+            tk_tx_write_((id), &(to), (void *)&tk_tx_value_, sizeof(type)); \
+        } else { \
+            tk_tx_wrong_size_((id), NULL, NULL, 0); \
+        } \
     } while (0)
 
 // Both are expressions: TK_TX_OK, or the error that spoilt the transaction.
@@ -89,10 +94,9 @@ tk_tx_stats_t tk_tx_stats(int reset);
 
 // For the macros alone.
 jmp_buf *tk_tx_open_(unsigned int *id);
-void tk_tx_read_(unsigned int id, const volatile void *shared, size_t shared_size, void *to,
-                 size_t size);
-void tk_tx_write_(unsigned int id, volatile void *shared, size_t shared_size, void *from,
-                  size_t size);
+void tk_tx_read_(unsigned int id, const volatile void *shared, void *to, size_t size);
+void tk_tx_write_(unsigned int id, volatile void *shared, void *from, size_t size);
+void tk_tx_wrong_size_(unsigned int id, const volatile void *shared, void *to, size_t size);
 int tk_tx_end_(unsigned int id, int commit);
 
 #ifdef __cplusplus

@@ -42,20 +42,26 @@ static mp_obj_t array_unary_op(mp_unary_op_t op, mp_obj_t self_in) {
                                     : MP_OBJ_NULL;
 }
 
-static mp_obj_t array_subscr(mp_obj_t self_in, mp_obj_t index, mp_obj_t value) {
-    array_obj_t *self = MP_OBJ_TO_PTR(self_in);
-    if (value == MP_OBJ_NULL) {
-        return MP_OBJ_NULL; // the length is fixed
-    }
-    size_t position = (size_t)MP_OBJ_SMALL_INT_VALUE(index);
-    if (!mp_obj_is_small_int(index) || position >= self->len) {
-        position = mp_get_index(self->base.type, self->len, index, false);
-    }
+STM_INLINE mp_obj_t access_slot(array_obj_t *self, size_t position, mp_obj_t value) {
     if (value == MP_OBJ_SENTINEL) {
         return stm_load(&self->slots[position], self);
     }
-    stm_store(&self->slots[position], self, value);
-    return mp_const_none;
+    if (value != MP_OBJ_NULL) { // the length is fixed
+        stm_store(&self->slots[position], self, value);
+    }
+    return value;
+}
+
+static MP_NOINLINE mp_obj_t access_any_index(array_obj_t *self, mp_obj_t index, mp_obj_t value) {
+    return access_slot(self, mp_get_index(self->base.type, self->len, index, false), value);
+}
+
+static mp_obj_t array_subscr(mp_obj_t self_in, mp_obj_t index, mp_obj_t value) {
+    array_obj_t *self = MP_OBJ_TO_PTR(self_in);
+    size_t position = (size_t)MP_OBJ_SMALL_INT_VALUE(index);
+    return mp_obj_is_small_int(index) && position < self->len
+               ? access_slot(self, position, value)
+               : access_any_index(self, index, value);
 }
 
 mp_obj_t stm_array_item(mp_obj_t self_in, size_t index) {

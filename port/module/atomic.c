@@ -26,8 +26,8 @@ static mp_obj_t atomic_make_new(const mp_obj_type_t *type, size_t n_args, size_t
     return MP_OBJ_FROM_PTR(self);
 }
 
-static mp_obj_t STM_IN_RAM(atomic_call)(mp_obj_t self_in, size_t n_args, size_t n_kw,
-                                        const mp_obj_t *args) {
+static STM_HOT mp_obj_t STM_IN_RAM(atomic_call)(mp_obj_t self_in, size_t n_args, size_t n_kw,
+                                                const mp_obj_t *args) {
     stm_atomic_obj_t *self = MP_OBJ_TO_PTR(self_in);
     if (STM_UNLIKELY(n_kw || n_args != self->n_args)) {
         return stm_call(self->function, n_args, n_kw, args, stm_call_function);

@@ -25,7 +25,8 @@ void stm_plan_frame(stm_atomic_obj_t *self) {
     MP_BC_PRELUDE_SIG_DECODE(ip);
     MP_BC_PRELUDE_SIZE_DECODE(ip);
     size_t state_bytes = n_state * sizeof(mp_obj_t) + n_exc_stack * sizeof(mp_exc_stack_t);
-    if (n_cell || n_kwonly_args || state_bytes > STM_LARGEST_FRAME_WORDS * sizeof(mp_obj_t) ||
+    if (n_cell || n_kwonly_args || n_state == n_pos_args ||
+        state_bytes > STM_LARGEST_FRAME_WORDS * sizeof(mp_obj_t) ||
         (scope_flags & (MP_SCOPE_FLAG_VARARGS | MP_SCOPE_FLAG_VARKEYWORDS))) {
         return;
     }
@@ -44,18 +45,21 @@ STM_INLINE void fill_frame(mp_code_state_t *frame, const stm_atomic_obj_t *self,
     frame->exc_sp_idx = 0;
     // Locals go downwards from the end. Volatile keeps these short loops from becoming calls.
     volatile mp_obj_t *local = &frame->state[self->n_state];
-    for (size_t i = 0; i != self->n_closed; i++) {
-        *--local = self->closed[i];
+    if (self->n_closed) {
+        for (const mp_obj_t *closed = self->closed, *end = closed + self->n_closed;
+             closed != end;) {
+            *--local = *closed++;
+        }
     }
-    for (const mp_obj_t *end = args + self->n_args; args != end; args++) {
-        *--local = *args;
+    for (size_t left = self->n_args; left; left--) {
+        *--local = *args++;
     }
-    while (local != frame->state) {
+    do {
         *--local = MP_OBJ_NULL;
-    }
+    } while (local != frame->state);
 }
 
-mp_obj_t STM_IN_RAM(stm_invoke_planned)(stm_body_t *body) {
+STM_HOT mp_obj_t STM_IN_RAM(stm_invoke_planned)(stm_body_t *body) {
     const stm_atomic_obj_t *self = MP_OBJ_TO_PTR(body->self);
     mp_state_thread_t *state = body->state;
     mp_code_state_t *frame = alloca(self->frame_bytes);

@@ -39,6 +39,16 @@ STM_INLINE mp_obj_t stm_join(mp_obj_t self, size_t n_args, const mp_obj_t *args,
     return stm_current() ? body(self, n_args, 0, args) : stm_call(self, n_args, 0, args, body);
 }
 
+// stm_join() for a body that only loads, and that no mix of old and new values can harm or make
+// raise. It needs a transaction only if a commit lands meanwhile.
+STM_INLINE mp_obj_t stm_glance(mp_obj_t self, size_t n_args, const mp_obj_t *args,
+                               mp_call_fun_t body) {
+    uint32_t commits = stm_commit_count();
+    mp_obj_t result = body(self, n_args, 0, args);
+    return stm_commit_count() == commits || stm_current() ? result
+                                                          : stm_call(self, n_args, 0, args, body);
+}
+
 // variables.c. `owner` is the start of the heap block that holds `var`. Outside a transaction
 // stm_load() gives the committed value and stm_store() raises; the rest need one.
 mp_obj_t stm_load(stm_var_t *var, const void *owner);
@@ -49,9 +59,6 @@ mp_obj_t stm_load_list(stm_var_t *vars, size_t count, const void *owner);
 void stm_store_all(const stm_change_t *changes, size_t count);
 // Runs some tidying of a container that a transaction can do without if memory is short.
 void stm_if_memory_allows(void (*tidy)(void *), void *container);
-// stm_join() for a body that only loads, and that no mix of old and new values can harm or make
-// raise. It needs a transaction only if a commit lands meanwhile.
-mp_obj_t stm_glance(mp_obj_t self, size_t n_args, const mp_obj_t *args, mp_call_fun_t body);
 // Returns when the call that failed is worth making again.
 void stm_clear_obstacle(stm_tx_t *tx, stm_stall_t *stall);
 

@@ -1,6 +1,8 @@
 // The attempt loop. recovery.c has all that it does when an attempt does not simply commit.
 #include "run.h"
 
+#include "../engine/begin.h"
+
 static MP_NOINLINE void finish(stm_run_t *run) {
     stm_deferred_t *deferred = run->deferred;
     stm_end_run(run);
@@ -9,10 +11,13 @@ static MP_NOINLINE void finish(stm_run_t *run) {
     }
 }
 
-mp_obj_t STM_IN_RAM(stm_run)(stm_run_t *run, stm_body_t *body) {
+STM_HOT mp_obj_t STM_IN_RAM(stm_run)(stm_run_t *run, stm_body_t *body) {
     stm_tx_t *tx = &run->tx;
     stm_tx_t *interrupted = tx->thread->current;
-    stm_begin(tx);
+    stm_clear_attempt(tx);
+    stm_irq_t irq = stm_lock_inline();
+    stm_go_live(tx);
+    stm_unlock_inline(irq);
     mp_obj_t result;
     do {
         run->was_stopped = false;

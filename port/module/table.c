@@ -62,7 +62,7 @@ static stm_change_t size_change(stm_dict_obj_t *self, size_t old, size_t size) {
     return stm_change(&self->size, self, MP_OBJ_NEW_SMALL_INT(old), MP_OBJ_NEW_SMALL_INT(size));
 }
 
-static stm_entry_t *locate(stm_dict_obj_t *self, mp_obj_t key, place_t *place) {
+static STM_HOT stm_entry_t *locate(stm_dict_obj_t *self, mp_obj_t key, place_t *place) {
     place->hash = mp_obj_is_qstr(key) ? qstr_hash(MP_OBJ_QSTR_VALUE(key))
                   : mp_obj_is_small_int(key)
                       ? (mp_uint_t)MP_OBJ_SMALL_INT_VALUE(key)

@@ -34,7 +34,7 @@ static MP_NOINLINE void load_other_attr(tvar_obj_t *self, qstr attr, mp_obj_t *d
     }
 }
 
-static void STM_IN_RAM(tvar_attr)(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
+static STM_HOT void STM_IN_RAM(tvar_attr)(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
     tvar_obj_t *self = MP_OBJ_TO_PTR(self_in);
     if (dest[0] == MP_OBJ_NULL) {
         if (attr == MP_QSTR_value) {

@@ -3,11 +3,16 @@
 #include "py/gc.h"
 #include "run.h"
 
-#define USUAL_CHUNK (4 * STM_SMALLEST_CHUNK)
+#define FIRST_CHUNK (4 * STM_SMALLEST_CHUNK)
+#define LARGEST_CHUNK (8 * STM_SMALLEST_CHUNK)
 
 // Failing to find a block costs a collection, so a log that has had to take a small one goes on so.
 static void extend_log(stm_tx_t *tx) {
-    size_t bytes = tx->log.annex ? stm_run_of(tx)->chunk_bytes : USUAL_CHUNK;
+    size_t bytes = FIRST_CHUNK;
+    if (tx->log.annex) {
+        bytes = stm_run_of(tx)->chunk_bytes;
+        bytes += bytes >= FIRST_CHUNK && bytes < LARGEST_CHUNK ? STM_SMALLEST_CHUNK : 0;
+    }
     void *chunk = m_malloc_maybe(bytes);
     if (!chunk &&
         (bytes == STM_SMALLEST_CHUNK || !(chunk = m_malloc_maybe(bytes = STM_SMALLEST_CHUNK)))) {
@@ -55,16 +60,16 @@ static MP_NOINLINE void insist_on_writing(stm_var_t *var, const void *owner, mp_
     }
 }
 
-mp_obj_t STM_IN_RAM(stm_load)(stm_var_t *var, const void *owner) {
+STM_HOT mp_obj_t STM_IN_RAM(stm_load)(stm_var_t *var, const void *owner) {
     stm_tx_t *tx = stm_current();
-    if (!tx) {
+    if (STM_UNLIKELY(!tx)) {
         return (mp_obj_t)stm_peek(var);
     }
     stm_word_t value = stm_try_read(tx, var, (stm_word_t)owner);
     return value ? (mp_obj_t)value : insist_on_reading(var, owner);
 }
 
-void STM_IN_RAM(stm_store)(stm_var_t *var, const void *owner, mp_obj_t value) {
+STM_HOT void STM_IN_RAM(stm_store)(stm_var_t *var, const void *owner, mp_obj_t value) {
     stm_tx_t *tx = stm_current();
     if (STM_UNLIKELY(!tx)) {
         refuse_assignment(owner);
@@ -100,13 +105,6 @@ void stm_store_all(const stm_change_t *changes, size_t count) {
         const stm_write_t *write = &changes[count].write;
         stm_store(write->var, (void *)write->owner, (mp_obj_t)write->value);
     }
-}
-
-mp_obj_t stm_glance(mp_obj_t self, size_t n_args, const mp_obj_t *args, mp_call_fun_t body) {
-    uint32_t commits = stm_commit_count();
-    mp_obj_t result = body(self, n_args, 0, args);
-    return stm_current() || stm_commit_count() == commits ? result
-                                                          : stm_call(self, n_args, 0, args, body);
 }
 
 void stm_if_memory_allows(void (*tidy)(void *), void *container) {

@@ -15,6 +15,7 @@
 //   uintptr_t stm_interrupt_level(void)  Differs between a handler and what it interrupted.
 //   unsigned stm_exception_number(void)  The same where it costs nothing to ask, or else 0.
 //   STM_IN_RAM(name)              For functions that run under the lock, or are hot.
+//   STM_HOT                       For the few that are worth more code, where builds are for size.
 //   STM_PATIENCE                  How many pauses one thread gives another before it goes ahead.
 #ifndef STM_PLATFORM_H
 #define STM_PLATFORM_H
@@ -54,6 +55,10 @@ typedef struct _stm_thread_t {
 #include "rp2.h"
 #else
 #include "posix.h"
+#endif
+
+#ifndef STM_HOT
+#define STM_HOT
 #endif
 
 #endif // STM_PLATFORM_H

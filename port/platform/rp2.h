@@ -10,6 +10,7 @@
 #endif
 
 #define STM_IN_RAM(name) __attribute__((section(".time_critical." #name))) name
+#define STM_HOT __attribute__((optimize("O2")))
 #define STM_PATIENCE (200)
 
 #if PICO_RP2040

@@ -1,4 +1,5 @@
 // TXBEGIN and TXEND: a pool of descriptors, each driving one of the engine's transactions.
+#include "../engine/begin.h"
 #include "tk.h"
 
 // When TXBEGIN fails, the id is FAILED with the error above it, so that the other macros can keep
@@ -23,7 +24,6 @@ STM_INLINE void release(tk_descriptor_t *self) {
     if (STM_UNLIKELY(self->interrupts_another)) {
         STM_STORE(thread->handler_depth, (uint16_t)(thread->handler_depth - 1));
     }
-    self->id &= ~TK_NUMBER_MASK;
     STM_STORE(self->thread, NULL);
     thread->n_open--;
 }
@@ -44,15 +44,16 @@ void tk_restart(tk_descriptor_t *self) {
     longjmp(self->restart, 1);
 }
 
-static jmp_buf *fail_to_open(unsigned int *id, int error) {
+static __attribute__((noinline)) jmp_buf *fail_to_open(unsigned int *id, int error) {
     *id = (unsigned int)-tk_report(error) << TK_NUMBER_BITS | FAILED;
     return NULL;
 }
 
 // Its id may be lost, so nothing else could ever end a transaction that this very code left open.
-static bool end_one_left_open(stm_thread_t *thread, uintptr_t level) {
+static __attribute__((noinline)) bool end_one_left_open(void) {
+    uintptr_t level = stm_interrupt_level();
     for (tk_descriptor_t *each = tk_pool; each != tk_pool + TK_TX_MAX_TRANSACTIONS; each++) {
-        if (STM_LOAD(each->thread) == thread && each->level == level) {
+        if (STM_LOAD(each->thread) == stm_thread() && each->level == level) {
             stm_abort(&each->tx, NULL);
             release(each);
             return true;
@@ -65,15 +66,14 @@ jmp_buf *STM_IN_RAM(tk_tx_open_)(unsigned int *id) {
     if (STM_UNLIKELY(!STM_LOAD(tk_is_set_up))) {
         return fail_to_open(id, TK_TX_E_NOT_SET_UP);
     }
-    stm_thread_t *thread = stm_thread();
-    uintptr_t level = stm_interrupt_level();
-    bool interrupts_another = thread->n_open;
-    if (STM_UNLIKELY(interrupts_another) && end_one_left_open(thread, level)) {
+    if (STM_UNLIKELY(stm_thread()->n_open) && end_one_left_open()) {
         return fail_to_open(id, TK_TX_E_UNBALANCED);
     }
+    uintptr_t level = stm_interrupt_level();
+    stm_irq_t irq = stm_lock_inline();
     tk_descriptor_t *self = tk_pool;
     unsigned int number = 1;
-    stm_irq_t irq = stm_lock_inline();
+#pragma GCC unroll 1
     for (; STM_UNLIKELY(STM_LOAD(self->thread)); self++) {
         if (number++ == TK_TX_MAX_TRANSACTIONS) {
             stm_unlock(irq);
@@ -81,17 +81,18 @@ jmp_buf *STM_IN_RAM(tk_tx_open_)(unsigned int *id) {
         }
     }
     self->level = level;
-    thread->n_open++;
+    *id = self->id = (self->id + (1u << TK_NUMBER_BITS)) | number;
+    stm_thread_t *thread = stm_thread();
     STM_STORE(self->thread, thread);
-    stm_unlock_inline(irq);
-    self->interrupts_another = interrupts_another;
-    if (STM_UNLIKELY(interrupts_another)) {
+    self->interrupts_another = thread->n_open++;
+    if (STM_UNLIKELY(self->interrupts_another)) {
         STM_STORE(thread->handler_depth, (uint16_t)(thread->handler_depth + 1));
     }
-    *id = self->id += (1u << TK_NUMBER_BITS) + number;
     stm_tx_init(&self->tx, thread);
     clear_attempt(self);
-    stm_begin(&self->tx);
+    stm_clear_attempt(&self->tx);
+    stm_go_live(&self->tx);
+    stm_unlock_inline(irq);
     return &self->restart;
 }
 
@@ -105,19 +106,26 @@ static __attribute__((noinline)) void commit_or_restart(tk_descriptor_t *self) {
     } while (!stm_commit(&self->tx));
 }
 
+static __attribute__((noinline)) int discard(tk_descriptor_t *self) {
+    int error = self->error;
+    stm_abort(&self->tx, NULL);
+    release(self);
+    return error;
+}
+
 int STM_IN_RAM(tk_tx_end_)(unsigned int id, int commit) {
     tk_descriptor_t *self = tk_descriptor(id);
     if (STM_UNLIKELY(!self)) {
         return tk_report_bad_id(id);
     }
-    int error = self->error;
-    if (STM_UNLIKELY(error || !commit)) {
-        stm_abort(&self->tx, NULL);
-    } else if (STM_UNLIKELY(!stm_commit(&self->tx))) {
+    if (STM_UNLIKELY(self->error || !commit)) {
+        return discard(self);
+    }
+    if (STM_UNLIKELY(!stm_commit(&self->tx))) {
         commit_or_restart(self);
     }
     release(self);
-    return error;
+    return TK_TX_OK;
 }
 
 tk_tx_stats_t tk_tx_stats(int reset) {

@@ -10,7 +10,6 @@
 
 typedef struct {
     const volatile void *shared;
-    size_t shared_size;
     void *data;
     size_t size;
     bool writing;
@@ -81,77 +80,97 @@ static int access_or_restart(tk_descriptor_t *self, const access_t *access) {
     }
 }
 
-// The way that always works.
-static __attribute__((noinline)) void access_carefully(unsigned int id, const access_t *access) {
+// A transaction reports only its first error. A read that fails gives zeros.
+static void fail(unsigned int id, int error, void *to, size_t size) {
     tk_descriptor_t *self = tk_descriptor(id);
-    int error = !self                                 ? tk_report_bad_id(id)
-                : access->size != access->shared_size ? TK_TX_E_SIZE
-                                                      : access_or_restart(self, access);
-    if (error && self && !self->error) {
+    if (!self) {
+        tk_report_bad_id(id);
+    } else if (!self->error) {
         self->error = error;
         tk_report(error);
     }
-    if (error && !access->writing) {
-        memset(access->data, 0, access->size);
+    if (to) {
+        memset(to, 0, size);
     }
 }
 
-STM_INLINE bool read_without_lock(stm_tx_t *tx, stm_var_t *var, stm_word_t shared, void *to,
-                                  size_t size) {
-    stm_bits_t bit = stm_bit(var);
-    stm_write_t *write = stm_log_find_write(&tx->log, var, bit);
-    if (write && write->value) {
-        shared = *versioning_pending(write);
-    } else {
-        stm_wait_if_hot(tx, bit);
-        if (!stm_log_note_read(&tx->log, var, bit, NO_OWNER)) {
-            return false;
-        }
-        stm_fence();
+void tk_tx_wrong_size_(unsigned int id, const volatile void *shared, void *to, size_t size) {
+    (void)shared;
+    fail(id, TK_TX_E_SIZE, to, size);
+}
+
+// The way that always works.
+static __attribute__((noinline)) void access_carefully(unsigned int id, const access_t *access) {
+    tk_descriptor_t *self = tk_descriptor(id);
+    int error = self ? access_or_restart(self, access) : TK_TX_E_UNBALANCED;
+    if (error) {
+        fail(id, error, access->writing ? NULL : access->data, access->size);
     }
-    // Before, in case the data has just been unregistered and freed. After, in case of a commit.
-    if (stm_is_in_doubt(tx, bit)) {
+}
+
+static __attribute__((noinline)) bool STM_IN_RAM(fix_size)(stm_boxed_var_t *box, size_t size) {
+    stm_irq_t irq = stm_lock_inline();
+    STM_STORE(box->size, box->size ? box->size : size);
+    stm_unlock_inline(irq);
+    return STM_LOAD(box->size) == size;
+}
+
+// For an access that is in the log, so that the variable stays registered from now on.
+STM_INLINE bool may_touch(stm_tx_t *tx, stm_boxed_var_t *box, stm_bits_t bit, size_t size) {
+    stm_fence();
+    return !stm_is_in_doubt(tx, bit) &&
+           (!STM_UNLIKELY(STM_LOAD(box->size) != size) || fix_size(box, size));
+}
+
+STM_INLINE bool read_without_lock(tk_descriptor_t *self, const volatile void *shared, void *to,
+                                  size_t size) {
+    stm_boxed_var_t *box = tk_find(shared);
+    if (STM_CLAIMS_AT_ACCESS || STM_UNLIKELY(!self || !box)) {
         return false;
     }
-    stm_copy_box((stm_word_t)to, shared, size);
+    stm_tx_t *tx = &self->tx;
+    stm_bits_t bit = stm_bit(&box->var);
+    stm_write_t *write = stm_log_find_write(&tx->log, &box->var, bit);
+    if (STM_UNLIKELY(write) && write->value) {
+        shared = (void *)*versioning_pending(write);
+    } else {
+        stm_wait_if_hot(tx, bit);
+        if (STM_UNLIKELY(!stm_log_note_read(&tx->log, &box->var, bit, NO_OWNER))) {
+            return false;
+        }
+    }
+    if (STM_UNLIKELY(!may_touch(tx, box, bit, size))) {
+        return false;
+    }
+    stm_copy_box((stm_word_t)to, (stm_word_t)shared, size);
     return !stm_is_in_doubt(tx, bit);
 }
 
-STM_INLINE bool write_without_lock(stm_tx_t *tx, stm_var_t *var, void *from, size_t size) {
-    stm_bits_t bit = stm_bit(var);
-    stm_write_t *write = stm_log_note_write(&tx->log, var, bit, NO_OWNER);
-    stm_fence();
-    if (!write || stm_is_in_doubt(tx, bit) || !(write->value || stm_reserve_box(tx, write))) {
+STM_INLINE bool write_without_lock(tk_descriptor_t *self, volatile void *shared, void *from,
+                                   size_t size) {
+    stm_boxed_var_t *box = tk_find(shared);
+    if (STM_CLAIMS_AT_ACCESS || STM_WRITES_IN_PLACE || STM_UNLIKELY(!self || !box)) {
+        return false;
+    }
+    stm_tx_t *tx = &self->tx;
+    stm_bits_t bit = stm_bit(&box->var);
+    stm_write_t *write = stm_log_note_write(&tx->log, &box->var, bit, NO_OWNER);
+    if (STM_UNLIKELY(!write || !may_touch(tx, box, bit, size) ||
+                     !(write->value || stm_reserve_box(tx, write)))) {
         return false;
     }
     stm_copy_box(write->value, (stm_word_t)from, size);
     return true;
 }
 
-// Gives NULL if there is any error to report, or the access is the variable's first.
-STM_INLINE stm_var_t *checked_variable(const volatile void *shared, size_t shared_size,
-                                       size_t size) {
-    stm_boxed_var_t *box = tk_find(shared);
-    return box && STM_LOAD(box->size) == size && size == shared_size ? &box->var : NULL;
-}
-
-void STM_IN_RAM(tk_tx_read_)(unsigned int id, const volatile void *shared, size_t shared_size,
-                             void *to, size_t size) {
-    tk_descriptor_t *self = tk_descriptor(id);
-    stm_var_t *var = checked_variable(shared, shared_size, size);
-    if (STM_CLAIMS_AT_ACCESS ||
-        STM_UNLIKELY(!self || !var ||
-                     !read_without_lock(&self->tx, var, (stm_word_t)shared, to, size))) {
-        access_carefully(id, &(access_t){shared, shared_size, to, size, false});
+void STM_IN_RAM(tk_tx_read_)(unsigned int id, const volatile void *shared, void *to, size_t size) {
+    if (STM_UNLIKELY(!read_without_lock(tk_descriptor(id), shared, to, size))) {
+        access_carefully(id, &(access_t){shared, to, size, false});
     }
 }
 
-void STM_IN_RAM(tk_tx_write_)(unsigned int id, volatile void *shared, size_t shared_size,
-                              void *from, size_t size) {
-    tk_descriptor_t *self = tk_descriptor(id);
-    stm_var_t *var = checked_variable(shared, shared_size, size);
-    if (STM_CLAIMS_AT_ACCESS || STM_WRITES_IN_PLACE ||
-        STM_UNLIKELY(!self || !var || !write_without_lock(&self->tx, var, from, size))) {
-        access_carefully(id, &(access_t){shared, shared_size, from, size, true});
+void STM_IN_RAM(tk_tx_write_)(unsigned int id, volatile void *shared, void *from, size_t size) {
+    if (STM_UNLIKELY(!write_without_lock(tk_descriptor(id), shared, from, size))) {
+        access_carefully(id, &(access_t){shared, from, size, true});
     }
 }

@@ -76,6 +76,7 @@ STM_INLINE tk_descriptor_t *tk_descriptor(unsigned int id) {
         return NULL;
     }
     tk_descriptor_t *self = &tk_pool[index];
+    __asm("" : "+r"(self)); // or GCC multiplies again for each field
     return STM_LOAD(self->thread) == stm_thread() && self->id == id ? self : NULL;
 }
 
@@ -85,7 +86,7 @@ extern tk_cell_t *tk_buckets[TK_BUCKETS];
 
 STM_INLINE tk_cell_t **tk_bucket(const volatile void *address) {
     // Scaled, not divided: on the RP2040 a division is a call into flash.
-    uint32_t hash = (uint32_t)(uintptr_t)address * 0x9e3779b1u >> 16;
+    uint32_t hash = stm_hash((const void *)address) >> 16;
     return &tk_buckets[hash * (TK_BUCKETS < 65536 ? TK_BUCKETS : 65536) >> 16];
 }
 
