@@ -68,6 +68,8 @@ RATIOS = (
     everyday("`cells[i] += 1` over 32 slots", "cells_32", 1.4),
     everyday("`cells[i] += 1` over 1,000 slots", "cells_1000", 1.4),
     everyday("`put`, then `or_else(urgent.get, routine.get)`", "or_else", 1.0),
+    Ratio("`spawn` and `join`", "`_thread` and a lock", "spawn.stm", "spawn.thread", 1.2),
+    Ratio("`worker.map`, items of 1 ms", "one core", "map.stm", "map.one_core", 0.555),
     everyday("A method that increments a shared field", "field", 0.9),
     everyday("`append` and `pop()` on a `List`", "list", 1.1),
 )

@@ -95,7 +95,7 @@ bool STM_IN_RAM(stm_write_locked)(stm_tx_t *tx, stm_write_t *write, stm_word_t v
             !versioning_admit(tx, write, irq)) {
             return false;
         }
-        if (stm_is_boxed(tx) && !stm_reserve_box(tx, write)) {
+        if (stm_is_boxed(tx) && !stm_reserve_box(tx, write, stm_box_size(write->var))) {
             return stm_refuse(tx, STM_FULL);
         }
         versioning_open(tx, write);

@@ -26,16 +26,15 @@ STM_INLINE void stm_copy_box(stm_word_t to, stm_word_t from, size_t size) {
 }
 
 // Finds room for the write's copy of the data.
-STM_INLINE bool stm_reserve_box(stm_tx_t *tx, stm_write_t *write) {
+STM_INLINE bool stm_reserve_box(stm_tx_t *tx, stm_write_t *write, size_t size) {
 #if STM_BOXED
-    size_t size = stm_box_size(write->var);
-    if (size > (size_t)(tx->box_end - tx->box_next)) {
+    if (STM_UNLIKELY(size > (size_t)(tx->box_end - tx->box_next))) {
         return false;
     }
     write->value = (stm_word_t)tx->box_next;
     tx->box_next += size;
 #else
-    (void)tx, (void)write;
+    (void)tx, (void)write, (void)size;
 #endif
     return true;
 }

@@ -5,8 +5,6 @@
 #include "module.h"
 #include "py/objtype.h"
 
-static const qstr temporary __attribute__((unused)) = MP_QSTR__lt_fields_gt_;
-
 typedef struct _field_t {
     struct _field_t *next;
     qstr name;

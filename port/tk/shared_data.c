@@ -156,7 +156,7 @@ STM_INLINE bool write_without_lock(tk_descriptor_t *self, volatile void *shared,
     stm_bits_t bit = stm_bit(&box->var);
     stm_write_t *write = stm_log_note_write(&tx->log, &box->var, bit, NO_OWNER);
     if (STM_UNLIKELY(!write || !may_touch(tx, box, bit, size) ||
-                     !(write->value || stm_reserve_box(tx, write)))) {
+                     !(STM_UNLIKELY(write->value) || stm_reserve_box(tx, write, size)))) {
         return false;
     }
     stm_copy_box(write->value, (stm_word_t)from, size);
