@@ -65,6 +65,27 @@ def test_memory_error_in_a_growing_dict():
     check_every_allocation(lambda: table.setdefault(10), state, (11, list(range(11))))
 
 
+def test_memory_error_in_a_growing_list():
+    items = stm.List(range(3))
+    check_every_allocation(lambda: items.insert(1, 9), items.copy, [0, 9, 1, 2])
+
+
+def test_memory_error_in_making_a_shared_object_and_its_json():
+    import json
+
+    @stm.shared
+    class Box:
+        def __init__(self):
+            self.items = stm.List([1])
+
+    made = [None]
+
+    def make():
+        made[0] = json.dumps(Box())
+
+    check_every_allocation(make, lambda: made[0], '{"items": [1]}')
+
+
 def test_memory_error_in_constructors_and_copies():
     made = [None]
 
@@ -221,6 +242,24 @@ def test_an_interrupt_at_every_instruction_of_a_queue_operation():
 
     assert interrupt_every_instruction(rotate, rotate)[0] > 500
     same(sorted(stm.snapshot(queue)[0]), [1, 2])
+
+
+@emulator
+def test_an_interrupt_at_every_instruction_of_list_dict_and_field_operations():
+    @stm.shared
+    class Box:
+        def __init__(self):
+            self.count = 0
+
+    box, items, table = Box(), stm.List([0]), stm.Dict({"n": 0})
+
+    @stm.atomic
+    def bump():
+        box.count = table["n"] = items.pop() + 1
+        items.append(table["n"])
+
+    runs = sum(interrupt_every_instruction(bump, bump))
+    same((box.count, table["n"], items.copy()), (runs, runs, [runs]))
 
 
 @pico

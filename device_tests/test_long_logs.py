@@ -137,6 +137,16 @@ def test_every_way_of_reading_outside_sees_one_state():
             same(len(set(table.values())), 1)
 
 
+@racy
+def test_a_snapshot_of_variables_sees_one_state():
+    variables = [stm.TVar(0) for _ in range(8)]
+
+    with Background(stm.atomic(lambda: [variable.add(1) for variable in variables])):
+        for _ in range(rounds(100)):
+            copies = stm.snapshot(*variables)
+            same(copies[0], copies[-1])
+
+
 def test_reversed_in_a_transaction_sees_its_writes():
     array = stm.Array([1, 2, 3])
 

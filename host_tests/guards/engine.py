@@ -1,5 +1,7 @@
 from guards import Mutant, emulated, explored, on_unix
 
+RANDOM_PROGRAMS = "test_random_programs.py::test_on_unix[optimistic-buffer]"
+
 MUTANTS = [
     Mutant(
         "the spinlock",
@@ -22,9 +24,9 @@ MUTANTS = [
     ),
     Mutant(
         "validation",
-        "port/engine/contention.c",
-        "if (stm_is_stale(entry))",
-        "if (stm_is_stale(entry) && !tx)",
+        "port/engine/commit.c",
+        "            if (conflict) {",
+        "            if (conflict && !other) {",
         emulated(
             "two_cores",
             "no_update_is_lost",
@@ -49,39 +51,156 @@ MUTANTS = [
     Mutant(
         "the check of a single operation",
         "port/engine/commit.c",
-        "clear &= change->var->value == change->expected;",
+        "clear &= change->write.var->value == change->expected;",
         "",
         emulated("containers", "two_producers_and_two_consumers") + explored("single operations"),
     ),
     Mutant(
-        "the read check",
+        "warning readers of a commit",
+        "port/engine/commit.c",
+        "    stm_warn_others(bits);",
+        "",
+        explored("lost update", "torn read", "write skew"),
+    ),
+    Mutant(
+        "the check after a read",
         "port/engine/fast_path.h",
-        "STM_LOAD(tx->dirty) & (tx->reads | bit)",
-        "STM_LOAD(tx->dirty) == STM_ALL_BITS",
+        "return stm_is_in_doubt(tx, bit) ? 0 : value;",
+        "return value;",
         emulated(
             "two_cores",
             "a_body_never_sees_a_broken_invariant",
             "a_doomed_body_stops_at_its_next_read",
         )
-        + explored("torn read"),
+        + explored("torn read", "a read while unwinding")
+        + [RANDOM_PROGRAMS],
     ),
     Mutant(
         "confirming a hit",
-        "port/engine/contention.c",
-        "if (stm_is_stale(entry))",
-        "if (tx->dirty & stm_bit(entry->var))",
-        emulated("two_cores", "different_variables_never_conflict")
-        + emulated("containers", "a_producer_and_a_consumer_do_not_restart_each_other"),
+        "port/engine/log.h",
+        "if ((--read)->var == var) {",
+        "if (stm_bit((--read)->var) == stm_bit(var)) {",
+        on_unix("two_cores", "different_variables_never_conflict") + [RANDOM_PROGRAMS],
     ),
     Mutant(
-        "confirming again",
+        "dooming a body that is unwinding from a retry",
+        "port/engine/commit.c",
+        "&& !other->doomed && other->rank",
+        "&& !other->doomed && !other->retrying && other->rank",
+        explored("a read while unwinding", "a write while unwinding") + [RANDOM_PROGRAMS],
+    ),
+    Mutant(
+        "searching a log's annex",
+        "port/engine/log.c",
+        "(annex && stm_annex_has_read(annex, var))",
+        "(annex && !var)",
+        [RANDOM_PROGRAMS, "test_engine.py::test_the_same_in_a_grown_log[optimistic-buffer-a copy]"],
+    ),
+    Mutant(
+        "letting a commit finish before a copy",
+        "port/engine/access.c",
+        "    stm_peek(*vars);",
+        "",
+        ["test_engine.py::test_the_same_in_a_grown_log[optimistic-buffer-a copy]"],
+    ),
+    Mutant(
+        "handing undo records outwards",
+        "port/engine/scope.c",
+        "if (undo || record->saved_at_depth == scope->depth - 1) {",
+        "if (scope->depth) {",
+        [RANDOM_PROGRAMS],
+    ),
+    Mutant(
+        "the second look after a glance",
+        "port/module/module.h",
+        "stm_commit_count() == commits || stm_current()",
+        "stm_commit_count() == commits || body",
+        on_unix("long_logs", "a_snapshot_of_variables_sees_one_state"),
+    ),
+    Mutant(
+        "copying for reversed()",
+        "port/module/sequence.c",
+        "attr == MP_QSTR___reversed__ && !stm_current()",
+        "attr == MP_QSTR___reversed__ && !self",
+        on_unix("long_logs", "every_way_of_reading_outside_sees_one_state"),
+    ),
+    Mutant(
+        "trying an operation's writes first",
+        "port/module/variables.c",
+        "? 0 : count - 1;",
+        "? 0 : count * 0;",
+        on_unix("long_logs", "an_operation_that_runs_out_of_log_changes_nothing"),
+    ),
+    Mutant(
+        "the line of waiters",
+        "port/engine/waiters.c",
+        "return older == waiter;",
+        "return true;",
+        on_unix(
+            "fairness",
+            "tasks_are_served_in_the_order_that_they_began_to_wait",
+            "threads_are_served_in_the_order_that_they_began_to_wait",
+        ),
+    ),
+    Mutant(
+        "passing over a waiter that never runs",
+        "port/engine/waiters.c",
+        "if (!out_of_patience) {",
+        "if (!out_of_patience || older) {",
+        on_unix("fairness", "a_waiter_that_never_runs_holds_nobody_up_for_good"),
+    ),
+    Mutant(
+        "putting callbacks off",
+        "port/module/starving.c",
+        "        stm_put_off_callbacks(run);",
+        "",
+        on_unix("starving", "a_body_that_callbacks_always_outrun_commits"),
+    ),
+    Mutant(
+        "the end of putting callbacks off",
+        "port/runtime/postpone.c",
+        "LONGEST_PUT_OFF_MS (100)",
+        "LONGEST_PUT_OFF_MS (100000)",
+        on_unix("starving", "a_body_that_waits_for_a_callback_gets_it_in_the_end"),
+    ),
+    Mutant(
+        "overruling a body that is under a handler",
+        "port/engine/priority.c",
+        "HANDLER_GRACE_US (1000)",
+        "HANDLER_GRACE_US (100000000)",
+        on_unix("starving", "nobody_waits_for_a_body_that_is_under_a_callback"),
+    ),
+    Mutant(
+        "the limit on waiting for priority",
+        "port/engine/priority.c",
+        "LONGEST_STALL_US (1000000)",
+        "LONGEST_STALL_US (1000000000)",
+        on_unix("starving", "a_body_with_priority_can_take_a_lock_that_a_waiting_thread_holds"),
+    ),
+    Mutant(
+        "a spare error for each",
+        "port/runtime/spare_errors.h",
+        "stm_spare_errors[stm_spare_error_number()]",
+        "stm_spare_errors[0]",
+        on_unix(
+            "errors",
+            "with_the_heap_locked_each_core_gets_its_own",
+            "with_the_heap_locked_a_callback_gets_its_own",
+        ),
+    ),
+    Mutant(
+        "remembering an interruption",
+        "port/runtime/handlers.c",
+        "tx->interruption = exception;",
+        "",
+        on_unix("errors", "a_restart_while_unwinding_does_not_swallow_a_cancellation"),
+    ),
+    Mutant(
+        "telling a hard handler by its exception number",
         "port/engine/stm.h",
-        "STM_CONFIRMATIONS (3)",
-        "STM_CONFIRMATIONS (1)",
-        [
-            f"test_engine.py::test_short_holds[a_{step}_confirms_hits_apart]"
-            for step in ("read", "write", "commit")
-        ],
+        "tx && tx->level == stm_exception_number() ? tx : NULL",
+        "tx",
+        emulated("handlers", "a_hard_handler_has_its_own_transaction"),
     ),
     Mutant(
         "priority",
@@ -113,7 +232,6 @@ MUTANTS = [
             "handlers",
             "a_soft_callback_has_its_own_transaction",
             "a_callback_in_a_sleeping_body_has_its_own_transaction",
-            "a_hard_handler_has_its_own_transaction",
             "a_finaliser_has_its_own_transaction",
         ),
     ),
@@ -134,7 +252,7 @@ MUTANTS = [
     Mutant(
         "hiding the undo log's writes",
         "port/engine/strategy/undo.h",
-        "return entry->value;",
+        "return write->value;",
         "return var->value;",
         explored("plain reads", strategy="optimistic-undo"),
     ),
