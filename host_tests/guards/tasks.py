@@ -70,8 +70,8 @@ MUTANTS = [
     Mutant(
         "keeping stack to hand an outbox back",
         "port/module/thread_call.c",
-        "2 * sizeof(stm_run_t)",
-        "0",
+        "if (stm_current()) {",
+        "if (false) {",
         on_unix("outbox", "a_stack_overflow_leaves_it_working"),
     ),
     Mutant(
