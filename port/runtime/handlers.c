@@ -66,7 +66,7 @@ void __wrap_mp_handle_pending(stm_pending_behaviour_t behaviour) {
 // ours. Callers of mp_event_wait_*() expect early returns.
 bool stm_serve_events_and_may_sleep(void) {
     __wrap_mp_event_handle_nowait();
-    if (stm_thread()->handler_depth) {
+    if (stm_thread()->handler_depth || stm_exception_number()) {
         return true;
     }
 #if MICROPY_ENABLE_SCHEDULER
