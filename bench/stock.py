@@ -1,4 +1,4 @@
-"""`make stock`: programs that never import stm, beside stock firmware, in emulated cycles."""
+"""`make bench-stock`: programs that never import stm, beside stock firmware, in emulated cycles."""
 
 import argparse
 import sys

@@ -91,7 +91,7 @@ STM_INLINE void begin_walk(const mp_map_t *map, walk_t *walk) {
 }
 
 // Needs the lock.
-static bool has_same_keys(const mp_map_t *map, const walk_t *walk) {
+static __attribute__((cold)) bool has_same_keys(const mp_map_t *map, const walk_t *walk) {
     if (map->table != walk->map.table || map->alloc != walk->map.alloc ||
         map->all_keys_are_qstrs != walk->map.all_keys_are_qstrs) {
         return false;

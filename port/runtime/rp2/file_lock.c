@@ -31,11 +31,7 @@ static __attribute__((noinline)) bool try_to_take(stm_file_use_t *use, unsigned 
 }
 
 STM_INLINE void let_go(const stm_file_use_t *use) {
-    unsigned core = get_core_num();
-    STM_STORE(uses[core], use->outer);
-    if (STM_UNLIKELY(ctrl_c_waits) && !core && !use->outer) {
-        ctrl_c_waits = false;
-    }
+    STM_STORE(uses[get_core_num()], use->outer);
 }
 
 static void abandon(void *guard) {
@@ -43,7 +39,10 @@ static void abandon(void *guard) {
     let_go(((stm_file_guard_t *)guard)->use);
 }
 
-static void guard_use(stm_file_guard_t *guard, stm_file_use_t *use) {
+static __attribute__((noinline)) void guard_use(stm_file_guard_t *guard, stm_file_use_t *use) {
+    if (!use->outer && get_core_num() == 0) {
+        ctrl_c_waits = false;
+    }
     guard->use = use;
     use->guarded = true;
     stm_postpone_begin(&guard->postponement,
@@ -59,7 +58,7 @@ void stm_files_guard(stm_file_guard_t *guard) {
     }
 }
 
-void stm_files_unguard(stm_file_guard_t *guard) {
+__attribute__((noinline)) void stm_files_unguard(stm_file_guard_t *guard) {
     if (guard->use) {
         guard->use->guarded = false;
         nlr_pop_jump_callback(false);
@@ -106,7 +105,7 @@ STM_INLINE bool take(stm_file_use_t *use, bool in_library, uint32_t timeout_ms) 
     if (outer && outer->interrupt_level != use->interrupt_level) {
         mp_raise_OSError(MP_EBUSY);
     }
-    if (outer || !STM_LOAD(core1_entry)) {
+    if (!STM_LOAD(core1_entry) || outer) {
         STM_STORE(uses[core], use);
         return true;
     }
@@ -172,9 +171,9 @@ bool stm_runtime_holds_files(void) {
 void __wrap_mp_sched_keyboard_interrupt(void) {
     static uint32_t first_at;
     if (!ctrl_c_waits) {
-        ctrl_c_waits = uses[0] || waiting[0];
+        ctrl_c_waits = true;
         first_at = mp_hal_ticks_ms();
-    } else if (mp_hal_ticks_ms() - first_at > CTRL_C_PATIENCE_MS) {
+    } else if ((uses[0] || waiting[0]) && mp_hal_ticks_ms() - first_at > CTRL_C_PATIENCE_MS) {
         stm_cores[0].postponed &= ~STM_POSTPONE_CTRL_C;
     }
     __real_mp_sched_keyboard_interrupt();
