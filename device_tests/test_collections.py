@@ -154,6 +154,59 @@ def test_a_dict_subclass():
     same((stm.snapshot(old), old.copy(), json.dumps(old)), (({1: 2},), {1: 2}, '{"1": 2}'))
 
 
+def test_a_dict_subclass_has_its_own_special_methods_and_a_mixins():
+    class Mixin:
+        def __eq__(self, other):
+            return True
+
+        def __or__(self, other):
+            return "or"
+
+    class Named(stm.Dict, Mixin):
+        def __repr__(self):
+            return "Named" + stm.Dict.__repr__(self)
+
+    table = merged = Named()
+    merged |= 1
+    same((bool(table), str(table), table != 1, merged), (False, "NamedDict({})", False, "or"))
+    table.update(a=1)
+    same((bool(table), "a" in table, list(stm.Dict.__iter__(table))), (True, True, ["a"]))
+
+
+def test_a_dict_made_in_a_body_hashes_its_keys_there():
+    number = stm.TVar(1)
+
+    class Key:
+        def __hash__(self):
+            return number.value
+
+    key = Key()
+    assert stm.atomically(lambda: number.set(2) or key in stm.Dict([(key, 0)]))
+
+
+def test_many_moves_in_one_body_take_linear_memory():
+    items = stm.List(range(60))
+
+    @stm.atomic
+    def rotate():
+        for _ in range(62):
+            items.append(items.pop(0))
+        gc.collect()
+        return gc.mem_alloc()
+
+    gc.collect()
+    before = gc.mem_alloc()
+    assert rotate() - before < 60 * (120 if ON_PICO else 240)
+    same(items.copy(), list(range(2, 60)) + [0, 1])
+
+
+@racy
+def test_two_threads_can_share_an_iterator():
+    for _ in range(rounds(3)):
+        shared = iter(stm.Array(40, 1))
+        assert sum(both_cores(*[lambda it=shared: sum(it)] * 2)) >= 40
+
+
 def test_a_dict_takes_keywords_and_attributes():
     table = stm.Dict(mapping={1: 2})
     table.label = "mine"

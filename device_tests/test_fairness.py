@@ -102,6 +102,20 @@ def test_a_waiter_that_never_runs_holds_nobody_up_for_good():
     stuck.close()
 
 
+def test_a_thread_that_only_watches_is_not_held_up():
+    queue = stm.Queue(1)
+    older = park(queue)
+    watcher = stm.spawn(queue.peek)
+    wait_for_sleepers(2)
+    younger = park(queue)
+    queue.put(1)
+    watcher.join()
+    # Had the watcher held back, it would have passed the older one over for everyone.
+    assert not younger.may_go()
+    older.close()
+    younger.close()
+
+
 def test_a_waiter_for_something_else_holds_nobody_up():
     theirs, mine = stm.Queue(1), stm.Queue(1)
     older, younger = park(theirs), park(mine)

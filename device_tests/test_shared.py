@@ -86,6 +86,29 @@ def test_subclasses_are_shared_and_so_is_what_a_plain_base_assigns():
         same(json.loads(json.dumps(account)), {"balance": 4, "history": [], "name": "x"})
 
 
+def test_transactions_within_init_are_real_ones():
+    @stm.shared
+    class Base:
+        @stm.atomic
+        def __init__(self):
+            self.n = 0
+
+        @stm.atomic
+        def add(self, amount):
+            self.n += amount
+            assert self.n >= 0
+
+    class Child(Base):
+        def __init__(self):
+            super().__init__()
+            self.add(10)
+            with raises(AssertionError):
+                self.add(-15)
+
+    stm.shake(True)
+    same((Child().n, stm.atomically(Child).n), (10, 10))
+
+
 def test_setattr_and_getattr_of_ones_own():
     @stm.shared
     class Clamped:

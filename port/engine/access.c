@@ -113,8 +113,7 @@ static __attribute__((noinline)) bool STM_IN_RAM(lock_and_write)(stm_tx_t *tx, s
     return written;
 }
 
-void stm_keep_write(const stm_write_t *write, stm_word_t replaced) {
-    stm_keep_now(replaced);
+void stm_keep_write(const stm_write_t *write) {
     stm_keep_now(write->value);
     stm_keep_now(write->owner);
 }

@@ -54,10 +54,13 @@ STM_INLINE stm_word_t stm_try_read(stm_tx_t *tx, stm_var_t *var, stm_word_t owne
 }
 
 STM_INLINE void stm_buffer_value(stm_write_t *write, stm_word_t value) {
-    stm_word_t replaced = write->value;
+    // The caller may hold what is replaced on its stack, which a collector may have scanned.
+    if (STM_UNLIKELY(write->value)) {
+        stm_keep(write->value);
+    }
     write->value = value;
     if (stm_is_collecting()) {
-        stm_keep_write(write, replaced);
+        stm_keep_write(write);
     }
 }
 

@@ -17,7 +17,7 @@ void stm_scope_enter(stm_tx_t *tx, stm_scope_t *scope) {
     scope->undos = NULL;
     scope->n_pending = (size_t)(tx->log.writes_end - tx->log.writes);
     for (size_t i = scope->n_pending; i--;) {
-        // A write that replaces it while a collector marks will keep it.
+        // A write that replaces it while a collector marks keeps it.
         scope->pending[i] = pending_value(&tx->log.writes[i]);
     }
     tx->scope = scope;

@@ -52,7 +52,7 @@ void stm_move(const stm_tx_t *tx, const stm_var_t *var, stm_word_t *to, stm_word
 
 // These must run outside it.
 void stm_take_turn(stm_tx_t *tx);
-void stm_keep_write(const stm_write_t *write, stm_word_t replaced);
+void stm_keep_write(const stm_write_t *write);
 bool stm_scope_save(stm_tx_t *tx, stm_write_t *write);
 
 STM_INLINE bool stm_refuse(stm_tx_t *tx, stm_obstacle_t obstacle) {

@@ -1,4 +1,5 @@
 // Dict's methods. table.h has what they work on, and lib/stm/_dict.py what a subclass inherits.
+#include "py/builtin.h"
 #include "py/objtype.h"
 #include "table.h"
 
@@ -186,6 +187,16 @@ static mp_obj_t dict_getiter(mp_obj_t self, mp_obj_iter_buf_t *buffer) {
     return stm_iterate_copy(dict_keys(self), buffer);
 }
 
+static mp_obj_t dict_iter(mp_obj_t self) {
+    return mp_getiter(dict_keys(self), NULL);
+}
+static MP_DEFINE_CONST_FUN_OBJ_1(dict_iter_obj, dict_iter);
+
+static mp_obj_t dict_repr(mp_obj_t self) {
+    return mp_call_function_1(MP_OBJ_FROM_PTR(&mp_builtin_repr_obj), MP_OBJ_FROM_PTR(dict_of(self)));
+}
+static MP_DEFINE_CONST_FUN_OBJ_1(dict_repr_obj, dict_repr);
+
 static void copy_entry(stm_entry_t *entry, void *copy) {
     mp_obj_dict_store(MP_OBJ_FROM_PTR(copy), entry->key, stm_entry_value(entry));
 }
@@ -238,14 +249,16 @@ static mp_obj_t dict_update(size_t n_args, const mp_obj_t *args, mp_map_t *keywo
 }
 static MP_DEFINE_CONST_FUN_OBJ_KW(dict_update_obj, 1, dict_update);
 
-// A transaction of its own for each key, so that undoing the caller's takes none of them back, and
-// a long mapping needs no long log.
-static mp_obj_t set_apart(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
-    stm_handler_t apart;
-    stm_handler_enter(&apart);
-    stm_call(self, 0, 0, args, set_body);
-    stm_handler_leave();
-    return mp_const_none;
+// Outside a transaction each key gets one of its own, so that a long mapping needs no long log.
+static mp_obj_t set_one(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
+    return stm_join(self, 0, args, set_body);
+}
+
+static stm_dict_obj_t *new_dict(void) {
+    stm_dict_obj_t *self = mp_obj_malloc(stm_dict_obj_t, &stm_type_Dict);
+    self->attributes = MP_OBJ_NULL;
+    stm_table_init(self);
+    return self;
 }
 
 static mp_obj_t dict_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
@@ -253,13 +266,18 @@ static mp_obj_t dict_make_new(const mp_obj_type_t *type, size_t n_args, size_t n
     static const mp_arg_t allowed[] = {{MP_QSTR_mapping, MP_ARG_OBJ, {.u_rom_obj = MP_ROM_NONE}}};
     mp_arg_val_t mapping;
     mp_arg_parse_all_kw_array(n_args, n_kw, args, 1, allowed, &mapping);
-    stm_dict_obj_t *self = mp_obj_malloc(stm_dict_obj_t, &stm_type_Dict);
-    self->attributes = MP_OBJ_NULL;
-    stm_table_init(self);
-    if (mapping.u_obj != mp_const_none) {
-        for_each_pair(MP_OBJ_FROM_PTR(self), mapping.u_obj, set_apart);
+    stm_dict_obj_t *self = new_dict();
+    if (mapping.u_obj == mp_const_none) {
+        return MP_OBJ_FROM_PTR(self);
     }
-    return MP_OBJ_FROM_PTR(self);
+    for_each_pair(MP_OBJ_FROM_PTR(self), mapping.u_obj, set_one);
+    if (!stm_current()) {
+        return MP_OBJ_FROM_PTR(self);
+    }
+    // Undoing the transaction would empty that one.
+    stm_dict_obj_t *settled = new_dict();
+    stm_table_init_as_copy(settled, self);
+    return MP_OBJ_FROM_PTR(settled);
 }
 
 // For a subclass that calls Dict.__init__(self).
@@ -347,6 +365,8 @@ static const mp_rom_map_elem_t dict_methods_table[] = {
     {MP_ROM_QSTR(MP_QSTR___delitem__), METHOD(dict_delitem_obj)},
     {MP_ROM_QSTR(MP_QSTR___getitem__), METHOD(dict_getitem_obj)},
     {MP_ROM_QSTR(MP_QSTR___init__), METHOD(dict_init_obj)},
+    {MP_ROM_QSTR(MP_QSTR___iter__), METHOD(dict_iter_obj)},
+    {MP_ROM_QSTR(MP_QSTR___repr__), METHOD(dict_repr_obj)},
     {MP_ROM_QSTR(MP_QSTR___len__), METHOD(dict_len_obj)},
     {MP_ROM_QSTR(MP_QSTR___setitem__), METHOD(dict_setitem_obj)},
 };

@@ -2,12 +2,14 @@
 // past the end hold STM_EMPTY, so indexing need not read the length.
 #include "module.h"
 
-#define SMALLEST_CAPACITY (3)
-// Logging a write takes seven times the memory of a slot, so longer moves make a new block.
+// Logging a write takes seven times the memory of a slot, so longer moves make a new block. But
+// the log keeps every block, so one attempt makes only so many.
 #define LONGEST_MOVE_IN_PLACE (8)
+#define MOST_BLOCKS_FOR_MOVES (4)
 
 typedef struct _block_t {
     size_t capacity;
+    size_t serial; // how many the attempt that made it had made before
     stm_var_t slots[];
 } block_t;
 
@@ -26,9 +28,10 @@ static block_t *block_of(list_obj_t *self) {
 }
 
 static block_t *new_block(size_t capacity) {
-    capacity |= SMALLEST_CAPACITY; // which, with the header, fills whole blocks of the heap
+    capacity = ((capacity + 1) | 3) - 1; // which, with the header, fills whole blocks of the heap
     block_t *block = m_new_obj_var(block_t, slots, stm_var_t, capacity);
     block->capacity = capacity;
+    block->serial = 0;
     for (size_t i = 0; i < capacity; i++) {
         block->slots[i].value = (stm_word_t)STM_EMPTY;
     }
@@ -74,11 +77,17 @@ typedef struct {
     size_t n_added;
 } edit_t;
 
+static size_t blocks_made(list_obj_t *self, const block_t *block) {
+    stm_write_t *write = stm_log_find_write(&stm_current()->log, &self->block, stm_bit(&self->block));
+    return write && write->value ? block->serial + 1 : 0;
+}
+
 static void edit_into_new_block(list_obj_t *self, const edit_t *edit) {
     size_t old_len = length_of(self);
     size_t len = old_len - edit->n_removed + edit->n_added;
     block_t *old = block_of(self);
     block_t *block = new_block(len + len / 2);
+    block->serial = blocks_made(self, old);
     size_t rest = edit->at + edit->n_removed;
     stm_load_all(old->slots, edit->at, old, (mp_obj_t *)block->slots);
     fill(&block->slots[edit->at], edit->added, edit->n_added);
@@ -110,26 +119,35 @@ static void set_last(list_obj_t *self, block_t *block, size_t at, mp_obj_t old, 
     stm_store_all(changes, 2);
 }
 
-// All or nothing.
-static void apply(list_obj_t *self, block_t *block, size_t old_len, const edit_t *edit) {
+// A body, which gets an edit in place of arguments.
+static mp_obj_t edit_in_place(mp_obj_t self_in, size_t old_len, size_t n_kw, const mp_obj_t *args) {
+    list_obj_t *self = MP_OBJ_TO_PTR(self_in);
+    const edit_t *edit = (const edit_t *)args;
+    block_t *block = block_of(self);
     size_t len = old_len - edit->n_removed + edit->n_added;
     size_t count = MAX(len, old_len) - edit->at;
-    if (len > block->capacity || count > LONGEST_MOVE_IN_PLACE) {
-        edit_into_new_block(self, edit);
-        return;
-    }
-    stm_change_t *changes = alloca((count + 1) * sizeof(stm_change_t));
     stm_var_t *slots = &block->slots[edit->at];
-    for (size_t i = 0; i < count; i++) {
-        mp_obj_t old = edit->at + i < old_len ? stm_load(&slots[i], block) : STM_EMPTY;
+    for (size_t step = 0; step < count; step++) {
+        size_t i = len > old_len ? count - 1 - step : step; // each is read before it is replaced
         mp_obj_t item = i < edit->n_added ? edit->added[i]
                         : edit->at + i < len
                             ? stm_load(&slots[i - edit->n_added + edit->n_removed], block)
                             : STM_EMPTY;
-        changes[i] = stm_change(&slots[i], block, old, item);
+        stm_store(&slots[i], block, item);
     }
-    changes[count] = length_change(self, old_len, len);
-    stm_store_all(changes, count + 1);
+    stm_store(&self->len, self, MP_OBJ_NEW_SMALL_INT(len));
+    return mp_const_none;
+}
+
+// All or nothing.
+static void apply(list_obj_t *self, block_t *block, size_t old_len, const edit_t *edit) {
+    size_t len = old_len - edit->n_removed + edit->n_added;
+    bool is_long = MAX(len, old_len) - edit->at > LONGEST_MOVE_IN_PLACE;
+    if (len > block->capacity || (is_long && blocks_made(self, block) < MOST_BLOCKS_FOR_MOVES)) {
+        edit_into_new_block(self, edit);
+        return;
+    }
+    stm_call(MP_OBJ_FROM_PTR(self), old_len, 0, (const mp_obj_t *)edit, edit_in_place);
     if (len < old_len) {
         shrink_if_due(self, block, len);
     }

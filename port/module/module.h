@@ -126,8 +126,6 @@ void stm_blame(stm_word_t owner);
 #define STM_TYPE_FLAG_FINAL (0x8000)
 STM_NORETURN void stm_refuse_subclass(const mp_obj_type_t *type);
 #define STM_SLOT(type, name) ((type)->slots[(type)->slot_index_##name - 1])
-// Makes json.dumps() give the contents of a class's objects, and not their repr().
-void stm_dump_as_copy(mp_obj_type_t *class);
 // Gives what a module of lib/stm calls `name`.
 mp_obj_t stm_from_shim(const char *module, qstr name);
 

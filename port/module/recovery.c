@@ -25,7 +25,11 @@ bool stm_is_users_exception(const stm_run_t *run, void *exception) {
 }
 
 void stm_release_log(stm_tx_t *tx) {
-    for (void *chunk; (chunk = stm_log_take_chunk(&tx->log));) {
+    while (tx->log.annex) {
+        // A collection must not free it first: it finds it on the stack, or is told of it.
+        void *volatile chunk = tx->log.annex->newest_chunk;
+        stm_keep((stm_word_t)chunk);
+        stm_log_take_chunk(&tx->log);
         m_del(char, chunk, 0);
     }
 }
@@ -63,7 +67,7 @@ static bool commit_when_allowed(stm_tx_t *tx) {
 
 static void raise_what_must_be_seen(const stm_run_t *run, void *exception) {
     if (exception && stm_is_users_exception(run, exception) &&
-        !(run->must_shake && is_error(exception))) {
+        !(run->doubts & STM_DOUBT_SHAKE && is_error(exception))) {
         nlr_jump(exception);
     }
     if (run->tx.interruption) {
@@ -75,11 +79,14 @@ static void raise_what_must_be_seen(const stm_run_t *run, void *exception) {
 static MP_NOINLINE bool end_attempt(guard_t *guard, stm_body_t *body, mp_obj_t result) {
     stm_run_t *run = guard->run;
     stm_tx_t *tx = &run->tx;
-    if (result && !run->must_shake && commit_when_allowed(tx)) {
+    bool holds_back = result && run->doubts & STM_DOUBT_BEHIND && !stm_is_stopped(tx) &&
+                      tx->log.write_bits && !stm_may_run_again(run);
+    if (result && !holds_back && !(run->doubts & STM_DOUBT_SHAKE) &&
+        ((run->doubts && stm_commit(tx)) || commit_when_allowed(tx))) {
         return true;
     }
     raise_what_must_be_seen(run, result ? NULL : body->exception);
-    run->must_shake = false;
+    run->doubts &= ~STM_DOUBT_SHAKE;
     if (tx->retrying) {
         stm_prepare_to_wait(run);
     }
@@ -91,6 +98,10 @@ static MP_NOINLINE bool end_attempt(guard_t *guard, stm_body_t *body, mp_obj_t r
     if (!run->parks || !tx->retrying) {
         // A body with no loop in it would never notice Ctrl-C, or let a callback run.
         mp_event_handle_nowait();
+    }
+    if (holds_back) {
+        stm_hold_back(run);
+        run->doubts = 0;
     }
     if (tx->losses) {
         stm_help_starving(run);

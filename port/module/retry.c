@@ -108,7 +108,7 @@ static MP_NOINLINE mp_uint_t next_sleep_ms(stm_run_t *run) {
     return left_ms == STM_FOREVER ? left_ms : MIN(left_ms, LONGEST_SLEEP_MS);
 }
 
-static MP_NOINLINE void hold_back(stm_run_t *run) {
+void stm_hold_back(stm_run_t *run) {
     while (!stm_may_run_again(run)) {
         stm_runtime_sleep(1);
     }
@@ -118,7 +118,6 @@ void STM_IN_RAM(stm_sleep_until_changed)(stm_run_t *run) {
     for (mp_uint_t sleep_ms; stm_is_asleep(&run->waiter) && (sleep_ms = next_sleep_ms(run));) {
         stm_runtime_sleep(sleep_ms);
     }
-    if (!stm_is_waiters_turn(&run->waiter, whom_to_pass(run), false)) {
-        hold_back(run);
-    }
+    // One that turns out only to read takes nothing from the older ones, so it may try at once.
+    run->doubts = stm_is_waiters_turn(&run->waiter, whom_to_pass(run), false) ? 0 : STM_DOUBT_BEHIND;
 }

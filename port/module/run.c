@@ -27,7 +27,7 @@ STM_HOT mp_obj_t STM_IN_RAM(stm_run)(stm_run_t *run, stm_body_t *body) {
         STM_STORE(tx->thread->current, tx);
         result = body->invoke(body);
         STM_STORE(tx->thread->current, interrupted);
-    } while (STM_UNLIKELY(!result || run->must_shake || !stm_commit(tx)) &&
+    } while (STM_UNLIKELY(!result || run->doubts || !stm_commit(tx)) &&
              !(result = stm_go_on(run, body, result)));
     if (STM_UNLIKELY(run->has_gone_on || run->deferred || tx->log.annex) &&
         result != STM_PARKED(run)) {

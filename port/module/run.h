@@ -26,9 +26,14 @@ typedef struct _stm_deferred_t {
     mp_obj_t items[]; // the function, then its arguments
 } stm_deferred_t;
 
+enum {
+    STM_DOUBT_SHAKE = 1,  // it is to be thrown away
+    STM_DOUBT_BEHIND = 2, // an older waiter has yet to run
+};
+
 // It lives on the C stack, or in an asyncio waiter.
 typedef struct _stm_run_t {
-    bool must_shake;
+    uint8_t doubts;   // reasons why an attempt may not simply commit
     bool has_gone_on; // past a first attempt, so there is something to tidy up
     bool has_waited;
     bool parks; // instead of sleeping
@@ -74,13 +79,14 @@ void stm_help_starving(stm_run_t *run);
 void stm_prepare_to_wait(stm_run_t *run);
 void stm_sleep_until_changed(stm_run_t *run);
 bool stm_may_run_again(stm_run_t *run);
+void stm_hold_back(stm_run_t *run);
 mp_uint_t stm_time_left_ms(const stm_run_t *run, mp_uint_t timeout_ms);
 
 // deferred.c
 void stm_run_deferred(stm_deferred_t *newest_first);
 
 STM_INLINE void stm_run_init(stm_run_t *run, stm_thread_t *thread) {
-    run->must_shake = stm_session.shake;
+    run->doubts = stm_session.shake ? STM_DOUBT_SHAKE : 0;
     run->has_gone_on = run->has_waited = run->parks = false;
     stm_tx_init(&run->tx, thread);
 }

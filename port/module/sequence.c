@@ -1,6 +1,7 @@
 // Going through an Array or a List. In a transaction that reads each item when it is reached.
 // Outside one, only a copy gives one consistent state.
 #include "module.h"
+#include "py/gc.h"
 
 typedef struct _iterator_t {
     mp_obj_base_t base;
@@ -28,14 +29,17 @@ static mp_obj_t iternext_and_free(mp_obj_t iterator_in) {
     if (iterator->next < copy->len) {
         return copy->items[iterator->next++];
     }
-    mp_obj_t *items = copy->items;
+    m_del(mp_obj_t, copy->items, copy->alloc);
     copy->items = NULL;
     copy->len = 0;
-    m_del(mp_obj_t, items, copy->alloc);
     return MP_OBJ_STOP_ITERATION;
 }
 
 mp_obj_t stm_iterate_copy(mp_obj_t copy, mp_obj_iter_buf_t *buffer) {
+    // An iterator that is an object of its own may be shared between threads.
+    if (gc_nbytes(buffer)) {
+        return mp_getiter(copy, buffer);
+    }
     *(iterator_t *)buffer = (iterator_t){{&mp_type_polymorph_iter}, iternext_and_free, copy, 0};
     return MP_OBJ_FROM_PTR(buffer);
 }

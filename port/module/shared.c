@@ -13,13 +13,13 @@ typedef struct _field_t {
 
 typedef struct _fields_t {
     field_t *first;
-    const stm_tx_t *made_in; // the transaction that __init__ runs in, if any
     bool is_made;
 } fields_t;
 
 // Every class has the same ones, but they are static in MicroPython.
 static mp_make_new_fun_t plain_make_new;
 static mp_attr_fun_t plain_attr;
+static mp_print_fun_t plain_print;
 
 STM_INLINE mp_map_t *members_of(mp_obj_t self) {
     return &((mp_obj_instance_t *)MP_OBJ_TO_PTR(self))->members;
@@ -32,7 +32,7 @@ STM_INLINE bool is_shared(mp_obj_t self) {
 
 static MP_NOINLINE fields_t *start_fields(mp_obj_t self) {
     fields_t *fields = m_new_obj(fields_t);
-    *fields = (fields_t){NULL, stm_current(), false};
+    *fields = (fields_t){NULL, false};
     STM_STORE(members_of(self)->table, (mp_map_elem_t *)fields);
     return fields;
 }
@@ -57,18 +57,23 @@ static mp_obj_t store_body(mp_obj_t field_in, size_t n_args, size_t n_kw, const 
     return mp_const_none;
 }
 
+static void put_field(field_t **link, field_t *next, qstr name, mp_obj_t value) {
+    field_t *field = m_new_obj(field_t);
+    field->next = next;
+    field->name = name;
+    stm_var_init(&field->var, value);
+    STM_STORE(*link, field);
+    stm_keep((stm_word_t)field);
+    stm_keep((stm_word_t)next);
+}
+
 static MP_NOINLINE void add_field(mp_obj_t self, fields_t *fields, qstr name, mp_obj_t value) {
     if (fields->is_made) {
         mp_raise_msg_varg(&mp_type_AttributeError,
                           MP_ERROR_TEXT("'%s' has no field '%q': set it in __init__"),
                           mp_obj_get_type_str(self), name);
     }
-    field_t *field = m_new_obj(field_t);
-    field->next = NULL;
-    field->name = name;
-    stm_var_init(&field->var, value);
-    STM_STORE(*link_to(fields, name), field);
-    stm_keep((stm_word_t)field);
+    put_field(link_to(fields, name), NULL, name, value);
 }
 
 static void set_field(mp_obj_t self, qstr name, mp_obj_t value) {
@@ -78,8 +83,6 @@ static void set_field(mp_obj_t self, qstr name, mp_obj_t value) {
         add_field(self, fields, name, value);
     } else if (fields->is_made) {
         stm_store(&field->var, field, value);
-    } else if (fields->made_in && fields->made_in == stm_current()) {
-        stm_var_init(&field->var, value); // which undoing that transaction will not take back
     } else {
         // __init__ may have handed the object to a thread or a timer already.
         stm_join(MP_OBJ_FROM_PTR(field), 1, &value, store_body);
@@ -149,13 +152,31 @@ mp_obj_t stm_shared_copy(mp_obj_t self) {
     return copy;
 }
 
+// Undoing the transaction that made an object must not take back what __init__ wrote. So each
+// field with a write in the log gives way to a new one, which starts with that value.
+static void settle_fields(fields_t *fields, stm_tx_t *tx) {
+    for (field_t **link = &fields->first, *field; (field = *link); link = &(*link)->next) {
+        if (stm_log_find_write(&tx->log, &field->var, stm_bit(&field->var))) {
+            put_field(link, field->next, field->name, stm_load(&field->var, field));
+        }
+    }
+}
+
 static mp_obj_t shared_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
                                 const mp_obj_t *args) {
     mp_obj_t self = plain_make_new(type, n_args, n_kw, args);
     if (mp_obj_get_type(self) == type && is_shared(self)) { // __new__ can give anything
-        STM_STORE(fields_of(self)->is_made, true);
+        fields_t *fields = fields_of(self);
+        if (!fields->is_made && stm_current()) {
+            settle_fields(fields, stm_current());
+        }
+        STM_STORE(fields->is_made, true);
     }
     return self;
+}
+
+static void shared_print(const mp_print_t *print, mp_obj_t self, mp_print_kind_t kind) {
+    (kind == PRINT_JSON && is_shared(self) ? stm_print_copy : plain_print)(print, self, kind);
 }
 
 static mp_obj_t shared(mp_obj_t class) {
@@ -163,12 +184,16 @@ static mp_obj_t shared(mp_obj_t class) {
     if (!mp_obj_is_type(class, &mp_type_type) || !mp_obj_is_instance_type(type)) {
         stm_raise(&mp_type_TypeError, "put @stm.shared above a class of your own");
     }
+    if (type->flags & STM_TYPE_FLAG_LENGTH_CHANGES) {
+        stm_raise(&mp_type_TypeError, "a Dict can't be @stm.shared too: keep one in a field");
+    }
     if (!stm_is_shared_class(type)) {
         plain_make_new = MP_OBJ_TYPE_GET_SLOT(type, make_new);
         plain_attr = MP_OBJ_TYPE_GET_SLOT(type, attr);
+        plain_print = MP_OBJ_TYPE_GET_SLOT(type, print);
         STM_SLOT(type, make_new) = shared_make_new;
         STM_SLOT(type, attr) = shared_attr;
-        stm_dump_as_copy(type);
+        STM_SLOT(type, print) = shared_print;
     }
     return class;
 }

@@ -105,12 +105,21 @@ static void copy_entry(stm_entry_t *entry, void *buckets) {
     stm_var_init(bucket, MP_OBJ_FROM_PTR(copy));
 }
 
+static mp_obj_t copy_entries(stm_dict_obj_t *self, size_t n_buckets) {
+    buckets_t *buckets = new_buckets(n_buckets);
+    stm_table_visit(self, copy_entry, buckets);
+    return MP_OBJ_FROM_PTR(buckets);
+}
+
+void stm_table_init_as_copy(stm_dict_obj_t *self, stm_dict_obj_t *original) {
+    stm_var_init(&self->buckets, copy_entries(original, buckets_of(original)->count));
+    stm_var_init(&self->size, stm_load(&original->size, original));
+}
+
 // New entries take less memory than logging a new link for each of the old ones would.
 static void grow(void *self_in) {
     stm_dict_obj_t *self = self_in;
-    buckets_t *larger = new_buckets(2 * buckets_of(self)->count + 1);
-    stm_table_visit(self, copy_entry, larger);
-    stm_store(&self->buckets, self, MP_OBJ_FROM_PTR(larger));
+    stm_store(&self->buckets, self, copy_entries(self, 2 * buckets_of(self)->count + 1));
 }
 
 mp_obj_t stm_table_put(stm_dict_obj_t *self, mp_obj_t key, mp_obj_t value, bool replace) {

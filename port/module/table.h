@@ -25,6 +25,7 @@ typedef struct _stm_dict_obj_t {
 typedef void (*stm_visitor_t)(stm_entry_t *entry, void *context);
 
 void stm_table_init(stm_dict_obj_t *self);
+void stm_table_init_as_copy(stm_dict_obj_t *self, stm_dict_obj_t *original);
 size_t stm_table_size(stm_dict_obj_t *self);
 // These give MP_OBJ_NULL if there is no such key.
 stm_entry_t *stm_table_find(stm_dict_obj_t *self, mp_obj_t key);
