@@ -166,10 +166,10 @@ MUTANTS = [
         emulated("interrupts", "a_pin_interrupt_fires_on_core_0_and_outlives_its_thread"),
     ),
     Mutant(
-        "silencing core 1 in a reset",
+        "keeping the REPL prompt whole",
         "port/runtime/rp2/usb_serial.c",
-        "get_core_num() && stm_resetting",
-        "false",
+        "if (!may_write_now()) {",
+        "if (!may_write_now() && !size) {",
         [STOP_BUTTON.format("prints")],
     ),
     Mutant(
