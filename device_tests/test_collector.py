@@ -457,3 +457,33 @@ def collections_beside_plain_python(collector_core):
 def test_plain_python_makes_all_kinds_of_objects_while_the_other_core_collects():
     for collector_core in (0, 1):
         assert collections_beside_plain_python(collector_core) > 20
+
+
+def test_the_marker_keeps_within_its_stack_at_every_depth():
+    for depth in range(54, 68):
+        chain = [bytearray(1) for _ in range(8)]
+        for n in range(depth):
+            chain = (float(n), chain)
+        gc.disable()  # the setting lies just past that stack
+        gc.collect()
+        assert not gc.isenabled()
+    gc.enable()
+
+
+@emulator
+def test_a_uart_goes_on_receiving_during_a_pause():
+    import machine
+    import rp2
+
+    data_register, control, dma_control = 0x40034000, 0x40034030, 0x40034048
+    uart, text = machine.UART(0, 460800, rxbuf=2048), b"U" * 1000
+    machine.mem32[control] |= 0x80  # loop back
+    machine.mem32[dma_control] = 3
+    live, dma = [[i] for i in range(600)], rp2.DMA()
+    with Background(lambda: (gc.collect(), time.sleep_ms(2))):
+        ctrl = dma.pack_ctrl(size=0, inc_write=False, treq_sel=20)
+        dma.config(read=text, write=data_register, count=len(text), ctrl=ctrl, trigger=True)
+        time.sleep_ms(30)
+    same((len(uart.read()), len(live)), (len(text), 600))
+    dma.close()
+    uart.deinit()

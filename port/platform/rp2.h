@@ -67,12 +67,16 @@ STM_INLINE uintptr_t stm_interrupt_level(void) {
     return stm_exception_number();
 }
 
-STM_INLINE bool stm_was_masked(stm_irq_t irq) {
+STM_INLINE bool stm_irq_was_disabled(stm_irq_t irq) {
 #ifdef __riscv
-    return !(irq & RVCSR_MSTATUS_MIE_BITS) || stm_interrupt_level();
+    return !(irq & RVCSR_MSTATUS_MIE_BITS);
 #else
-    return irq || stm_interrupt_level();
+    return irq;
 #endif
+}
+
+STM_INLINE bool stm_was_masked(stm_irq_t irq) {
+    return stm_irq_was_disabled(irq) || stm_interrupt_level();
 }
 
 STM_INLINE stm_thread_t *stm_thread(void) {

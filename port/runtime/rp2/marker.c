@@ -10,7 +10,7 @@
 
 // A block pushes its children, and the next block of its object. A long object starts only with
 // room to spare, or each of its many children might have to be noted.
-#define DEEPEST_OBJECT (MICROPY_ALLOC_GC_STACK_SIZE - STM_BLOCK_WORDS)
+#define DEEPEST_OBJECT (MICROPY_ALLOC_GC_STACK_SIZE - STM_BLOCK_WORDS - 1)
 #define DEEPEST_LONG_OBJECT (MICROPY_ALLOC_GC_STACK_SIZE / 4)
 
 #define BOTTOM (MP_STATE_MEM(gc_block_stack))

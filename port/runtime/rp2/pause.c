@@ -7,6 +7,7 @@
 #include "../../engine/barrier.h"
 #include "../marker.h"
 #include "hardware/irq.h"
+#include "hardware/structs/uart.h"
 #include "registers.h"
 
 #ifndef STM_PAUSE_ALARM
@@ -23,6 +24,8 @@
 // A handler that keeps the marker from its work this long may be waiting for a lock that the
 // paused core holds, so that core goes on.
 #define HANDLER_TIMEOUT_US (10000)
+
+#define RETURNS_TO_THREAD (1u << 3) // in the address that an Arm handler returns to
 
 volatile uint8_t stm_stances[NUM_CORES];
 
@@ -46,7 +49,21 @@ static bool keeps_time(unsigned stance) {
     return is_excused(stance) || (stance == STM_STANCE_BUSY && !insisting);
 }
 
-static void wait_for_end_of(uint32_t number) {
+// A UART's FIFO fills in under 3 ms at 115,200 baud. Its handler moves no objects, and one in
+// Python that it goes on to call waits in stm_pause_hold_python().
+static void serve_uarts(void) {
+    for (unsigned line = UART0_IRQ; line <= UART1_IRQ; line++) {
+        const uart_hw_t *uart = line == UART0_IRQ ? uart0_hw : uart1_hw;
+        if (irq_is_enabled(line) && uart->mis) {
+            stm_handler_t handler;
+            stm_handler_enter(&handler);
+            irq_get_vtable_handler(line)();
+            stm_handler_leave();
+        }
+    }
+}
+
+static void wait_for_end_of(uint32_t number, bool may_serve_uarts) {
     size_t progress = stm_marker_progress;
     uint32_t progressed_at = time_us_32();
     while (request == number && time_us_32() - progressed_at < HANDLER_TIMEOUT_US) {
@@ -54,20 +71,23 @@ static void wait_for_end_of(uint32_t number) {
             progress = stm_marker_progress;
             progressed_at = time_us_32();
         }
+        if (may_serve_uarts && for_marking) {
+            serve_uarts();
+        }
     }
 }
 
-static __attribute__((noinline)) void hold_still(uint32_t number) {
+static __attribute__((noinline)) void hold_still(uint32_t number, bool may_serve_uarts) {
     stm_registers_t registers;
     stm_save_registers(&registers);
     __dmb();
     answered = number;
-    wait_for_end_of(number);
+    wait_for_end_of(number, may_serve_uarts);
     __dmb();
     stm_drop_registers(&registers);
 }
 
-void stm_pause_answer(bool even_if_keeping_time) {
+static void answer(bool even_if_keeping_time, bool is_over_thread) {
     if (!request) {
         return;
     }
@@ -75,15 +95,30 @@ void stm_pause_answer(bool even_if_keeping_time) {
     uint32_t number = request;
     __dmb();
     if (is_asked(number) && (even_if_keeping_time || !keeps_time(stm_stance()))) {
-        hold_still(number);
+        hold_still(number, is_over_thread && !stm_irq_was_disabled(irq));
     }
     restore_interrupts(irq);
+}
+
+void stm_pause_answer(bool even_if_keeping_time) {
+    answer(even_if_keeping_time, !stm_exception_number());
+}
+
+void stm_pause_hold_python(void) {
+    uint32_t number = request;
+    if (number && number == answered && (number & 1) == get_core_num()) {
+        wait_for_end_of(number, false);
+    }
 }
 
 static void on_interrupt(void) {
     hw_clear_bits(&timer_hw->intf, 1u << STM_PAUSE_ALARM);
     __dmb();
-    stm_pause_answer(false);
+#ifdef __arm__
+    answer(false, (uintptr_t)__builtin_return_address(0) & RETURNS_TO_THREAD);
+#else
+    answer(false, false);
+#endif
 }
 
 // Either the collector sees the new stance, or this core sees the request.

@@ -26,6 +26,8 @@ STM_INLINE unsigned stm_stance(void) {
 void stm_take_stance(unsigned stance);
 // For a core that waits, and perhaps cannot be interrupted: waits out any pause.
 void stm_pause_answer(bool even_if_keeping_time);
+// For a hard handler that the paused core has let in: waits out the pause.
+void stm_pause_hold_python(void);
 
 // mutexes.c. Needs core 1 to have been stopped.
 void stm_mutexes_reset(void);

@@ -38,6 +38,7 @@ void __real_gc_lock(void);
 void __real_gc_unlock(void);
 
 void __wrap_gc_lock(void) {
+    stm_pause_hold_python();
     if (stm_stance() >= STM_STANCE_ASIDE) {
         stm_take_stance(stm_stance() + 1);
     }
