@@ -82,3 +82,21 @@ def test_the_loop_may_move_to_the_other_core():
         asyncio.run(fail())
     may_end.put(1)
     same(task.join(), 1)
+
+
+def test_a_refused_run_forever_leaves_the_first_loop_stoppable():
+    loop, overran = asyncio.get_event_loop(), []
+
+    def intrude():
+        with raises(RuntimeError):
+            loop.run_forever()
+
+    async def main():
+        stm.spawn(intrude).join()
+        loop.stop()
+        await asyncio.sleep_ms(20)
+        overran.append(True)
+
+    loop.create_task(main())
+    loop.run_forever()
+    assert not overran

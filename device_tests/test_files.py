@@ -218,3 +218,22 @@ def test_a_block_device_that_fails_leaves_the_lock_free():
         os.mkdir("/sd/folder")
     card.on_write = None
     stm.spawn(os.listdir, "/").join(5000)
+
+
+@pico
+@racy
+def test_a_write_that_meets_a_close_is_kept_or_refused():
+    def write_until_refused(file):
+        written = 0
+        try:
+            while True:
+                written += file.write(b"0123456789")
+        except (OSError, ValueError):
+            return written
+
+    with Scratch() as folder:
+        for turn in range(rounds(3)):
+            with open(folder + "/log", "wb") as file:
+                task = stm.spawn(write_until_refused, file)
+                time.sleep_us(1000 + 70 * turn)
+            same(task.join(), os.stat(folder + "/log")[6])

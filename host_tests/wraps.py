@@ -1,4 +1,4 @@
-"""Reads port/runtime/wraps*.txt, and finds in a linked image who refers to what."""
+"""Reads port/runtime/wraps.txt, and finds in a linked image who refers to what."""
 
 import re
 import subprocess
@@ -40,8 +40,7 @@ def parse(line, port, version):
 def listed(root, port, version):
     lines = [
         line
-        for path in sorted((root / "port" / "runtime").glob("wraps*.txt"))
-        for line in path.read_text().splitlines()
+        for line in (root / "port" / "runtime" / "wraps.txt").read_text().splitlines()
         if line.strip() and not line.startswith("#")
     ]
     return [wrap for line in lines if (wrap := parse(line, port, version))]

@@ -7,14 +7,12 @@ file(GLOB STM_MODULE_SOURCES CONFIGURE_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/module/
 stm_add_sources(usermod_stm ${STM_MODULE_SOURCES})
 target_link_libraries(usermod_stm INTERFACE stm_engine)
 
-file(GLOB STM_WRAP_LISTS CONFIGURE_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/runtime/wraps*.txt)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${STM_WRAP_LISTS})
-foreach(wrap_list ${STM_WRAP_LISTS})
-    file(STRINGS ${wrap_list} wraps REGEX "^[A-Za-z0-9_]+ +(both|rp2)")
-    list(TRANSFORM wraps REPLACE " .*" "")
-    list(TRANSFORM wraps PREPEND "-Wl,--wrap=")
-    target_link_options(usermod_stm INTERFACE ${wraps})
-endforeach()
+set(STM_WRAP_LIST ${CMAKE_CURRENT_LIST_DIR}/runtime/wraps.txt)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${STM_WRAP_LIST})
+file(STRINGS ${STM_WRAP_LIST} wraps REGEX "^[A-Za-z0-9_]+ +(both|rp2)")
+list(TRANSFORM wraps REPLACE " .*" "")
+list(TRANSFORM wraps PREPEND "-Wl,--wrap=")
+target_link_options(usermod_stm INTERFACE ${wraps})
 
 # A core waits out the other's flash write in this file's handler. At -Os the handler's helpers
 # are not inlined and stay in flash, so any event during the write would crash that core.

@@ -9,7 +9,7 @@ SRC_USERMOD_C += $(STM_MODULE_SOURCES)
 SRC_USERMOD_LIB_C += $(STM_ENGINE_SOURCES)
 
 STM_WRAPPED := $(shell awk '$$1 ~ /^[A-Za-z_]/ && $$2 ~ /^(both|unix)$$/ {print $$1}' \
-	$(STM_DIR)/runtime/wraps*.txt)
+	$(STM_DIR)/runtime/wraps.txt)
 LDFLAGS_USERMOD += $(STM_WRAPPED:%=-Wl,--wrap=%)
 
 STM_CFLAGS := -O2 $(join -DSTM_DETECTION= -DSTM_VERSIONING=,$(subst -, ,$(STM_STRATEGY)))

@@ -71,7 +71,7 @@ TEST(data_of_any_type_static_or_allocated) {
         char name[7];
         short age;
     } person_t;
-    static char letters[3] = "abc";
+    static char letters[3] = {'a', 'b', 'c'};
     static double ratio = 0.5;
     person_t *person = calloc(1, sizeof(*person));
     set_up();

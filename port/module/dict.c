@@ -193,7 +193,8 @@ static mp_obj_t dict_iter(mp_obj_t self) {
 static MP_DEFINE_CONST_FUN_OBJ_1(dict_iter_obj, dict_iter);
 
 static mp_obj_t dict_repr(mp_obj_t self) {
-    return mp_call_function_1(MP_OBJ_FROM_PTR(&mp_builtin_repr_obj), MP_OBJ_FROM_PTR(dict_of(self)));
+    return mp_call_function_1(MP_OBJ_FROM_PTR(&mp_builtin_repr_obj),
+                              MP_OBJ_FROM_PTR(dict_of(self)));
 }
 static MP_DEFINE_CONST_FUN_OBJ_1(dict_repr_obj, dict_repr);
 

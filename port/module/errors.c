@@ -16,6 +16,7 @@ static const struct {
 #define TIMEOUT(text) {{&mp_type_tuple}, 1, MP_ROM_INT(MP_ETIMEDOUT), text}
     [STM_AWAITS_CHANGE] = TIMEOUT("the change that retry() waited for did not come"),
     [STM_AWAITS_CONDITION] = TIMEOUT("the condition of wait_until() stayed false"),
+    [STM_AWAITS_END] = TIMEOUT("the task has not ended"),
     [STM_AWAITS_ITEM] = TIMEOUT("no item came: the queue stayed empty"),
     [STM_AWAITS_ROOM] = TIMEOUT("no room came: the queue stayed full"),
 };
@@ -24,10 +25,6 @@ static void print_timeout(const mp_print_t *print, mp_obj_t self, mp_print_kind_
     const mp_obj_tuple_t *args = ((mp_obj_exception_t *)MP_OBJ_TO_PTR(self))->args;
     size_t ours = ((uintptr_t)args - (uintptr_t)timeouts) / sizeof(*timeouts);
     const char *text = ours < MP_ARRAY_SIZE(timeouts) ? timeouts[ours].text : NULL;
-    if (args && args->len == 2 && args->items[0] == MP_OBJ_NEW_SMALL_INT(MP_ETIMEDOUT) &&
-        mp_obj_is_str(args->items[1])) {
-        text = mp_obj_str_get_str(args->items[1]);
-    }
     if (text && (kind == PRINT_STR || kind == PRINT_EXC)) {
         mp_printf(print, "%s[Errno %d] ETIMEDOUT: %s", kind == PRINT_EXC ? "Timeout: " : "",
                   MP_ETIMEDOUT, text);

@@ -13,6 +13,7 @@ extern const mp_obj_type_t stm_type_TransactionError;
 typedef enum {
     STM_AWAITS_CHANGE,
     STM_AWAITS_CONDITION,
+    STM_AWAITS_END,
     STM_AWAITS_ITEM,
     STM_AWAITS_ROOM,
 } stm_awaited_t;

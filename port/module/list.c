@@ -78,7 +78,8 @@ typedef struct {
 } edit_t;
 
 static size_t blocks_made(list_obj_t *self, const block_t *block) {
-    stm_write_t *write = stm_log_find_write(&stm_current()->log, &self->block, stm_bit(&self->block));
+    stm_write_t *write =
+        stm_log_find_write(&stm_current()->log, &self->block, stm_bit(&self->block));
     return write && write->value ? block->serial + 1 : 0;
 }
 

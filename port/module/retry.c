@@ -71,7 +71,7 @@ void stm_prepare_to_wait(stm_run_t *run) {
                   "retry() would never wake: read a variable first, or give a timeout");
     }
     if (!run->parks && (run->tx.thread->handler_depth || stm_runtime_is_masked())) {
-        if (run->awaited >= STM_AWAITS_ITEM) {
+        if (run->awaited == STM_AWAITS_ITEM || run->awaited == STM_AWAITS_ROOM) {
             stm_raise(&stm_type_TransactionError,
                       CANNOT_SLEEP "try_get(), try_put(), or_else() or a timeout of 0");
         }
@@ -119,5 +119,6 @@ void STM_IN_RAM(stm_sleep_until_changed)(stm_run_t *run) {
         stm_runtime_sleep(sleep_ms);
     }
     // One that turns out only to read takes nothing from the older ones, so it may try at once.
-    run->doubts = stm_is_waiters_turn(&run->waiter, whom_to_pass(run), false) ? 0 : STM_DOUBT_BEHIND;
+    run->doubts =
+        stm_is_waiters_turn(&run->waiter, whom_to_pass(run), false) ? 0 : STM_DOUBT_BEHIND;
 }

@@ -85,8 +85,9 @@ static mp_obj_t task_listen(mp_obj_t self_in, mp_obj_t change) {
     self->heard |= must_print;
     MICROPY_END_ATOMIC_SECTION(state);
     if (must_print) {
-        mp_print_str(&mp_plat_print, "Exception in a task that nobody is joining:\n");
-        mp_obj_print_exception(&mp_plat_print, self->outcome);
+        // Not to mp_plat_print, which `picostm run` counts: a later join() takes this failure back.
+        mp_print_str(&mp_sys_stdout_print, "Exception in a task that nobody is joining:\n");
+        mp_obj_print_exception(&mp_sys_stdout_print, self->outcome);
     }
     return mp_const_none;
 }
@@ -152,20 +153,14 @@ static MP_DEFINE_CONST_FUN_OBJ_1(task_done_obj, task_done);
 
 static mp_obj_t wait_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *timeout_ms) {
     if (!is_done(MP_OBJ_TO_PTR(self))) {
-        stm_retry(stm_parse_timeout(*timeout_ms), STM_AWAITS_CHANGE);
+        stm_retry(stm_parse_timeout(*timeout_ms), STM_AWAITS_END);
     }
     return mp_const_none;
 }
 
 static STM_NORETURN void give_up_waiting(mp_obj_t self, void *exception) {
-    static const MP_DEFINE_STR_OBJ(text, "the task has not ended");
-    static const mp_rom_obj_tuple_t args = {
-        {&mp_type_tuple}, 2, {MP_ROM_INT(MP_ETIMEDOUT), MP_ROM_PTR(&text)}};
     // The task may have failed just now, and kept quiet because we were waiting.
     task_listen(self, MP_OBJ_NEW_SMALL_INT(-1));
-    if (stm_exception_is(exception, &stm_type_Timeout)) {
-        ((mp_obj_exception_t *)exception)->args = (mp_obj_tuple_t *)&args;
-    }
     nlr_jump(exception);
 }
 

@@ -28,9 +28,6 @@ typedef mp_handle_pending_behaviour_t stm_pending_behaviour_t;
 #define STM_PENDING_RAISES (MP_HANDLE_PENDING_CALLBACKS_AND_EXCEPTIONS)
 #endif
 
-// Hard timers arrived with a second way into a hard handler.
-#define STM_HAS_IRQ_DISPATCH (MICROPY_VERSION >= MICROPY_MAKE_VERSION(1, 27, 0))
-
 // No header declares these. A bound method starts with the same two fields as a closure.
 extern const mp_obj_type_t mp_type_closure;
 

@@ -75,6 +75,7 @@ void stm_event_loop_adapt(qstr name, mp_obj_t module) {
         for (size_t i = 0; i < MP_ARRAY_SIZE(queue_users); i++) {
             surround(module, queue_users[i], &call_as_owner_obj);
         }
+        surround(attribute(module, "Loop"), "run_forever", &call_as_owner_obj);
     } else if (strcmp(qstr_str(name), "asyncio.event") == 0) {
         surround(attribute(module, "ThreadSafeFlag"), "set", &call_and_wake_obj);
     }

@@ -11,11 +11,7 @@ from picostm.boards import DEFAULT_STRATEGY
 from picostm.build import Builder, build_sdk_project
 from picostm.steps import fingerprint, run_step
 
-WARNINGS = (
-    *("-Wall", "-Wextra", "-Wshadow", "-Werror"),
-    # GCC 15 objects to `char letters[3] = "abc"`, and older Clangs to the name of that warning.
-    *("-Wno-unknown-warning-option", "-Wno-unterminated-string-initialization"),
-)
+WARNINGS = ("-Wall", "-Wextra", "-Wshadow", "-Werror")
 
 
 def strategy_flags(strategy: str) -> list[str]:

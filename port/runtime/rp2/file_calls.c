@@ -4,6 +4,7 @@
 #include "extmod/vfs.h"
 #include "extmod/vfs_fat.h"
 #include "extmod/vfs_lfs.h"
+#include "lib/littlefs/lfs2.h"
 
 typedef uintptr_t word_t;
 
@@ -56,6 +57,23 @@ mp_import_stat_t __wrap_mp_vfs_import_stat(const char *path) {
     return result;
 }
 
+stm_file_function_t __real_lfs2_file_write;
+
+// MicroPython looked whether the file was open before it had the lock, and littlefs would take the
+// data for a closed one and lose it.
+static word_t write_if_open(word_t volume, word_t file, word_t data, word_t size, word_t unused) {
+    for (struct lfs2_mlist *open = ((lfs2_t *)volume)->mlist; open; open = open->next) {
+        if ((word_t)open == file) {
+            return __real_lfs2_file_write(volume, file, data, size, unused);
+        }
+    }
+    return (word_t)LFS2_ERR_BADF;
+}
+
+word_t __wrap_lfs2_file_write(word_t volume, word_t file, word_t data, word_t size) {
+    return stm_files_call_library(volume, file, data, size, 0, write_if_open);
+}
+
 #define THROUGH(caller, name) \
     stm_file_function_t __real_##name; \
     word_t __wrap_##name(word_t a, word_t b, word_t c, word_t d, word_t e) { \
@@ -74,7 +92,6 @@ THROUGH(stm_files_call_library, lfs2_dir_open)
 THROUGH(stm_files_call_library, lfs2_dir_read)
 THROUGH(stm_files_call_library, lfs2_dir_close)
 THROUGH(stm_files_call_library, lfs2_file_opencfg)
-THROUGH(stm_files_call_library, lfs2_file_write)
 THROUGH(stm_files_call_library, lfs2_file_seek)
 THROUGH(stm_files_call_library, lfs2_file_tell)
 THROUGH(stm_files_call_library, lfs2_file_sync)

@@ -7,6 +7,8 @@
 
 // A block device may be stuck, so a second Ctrl-C this long after the first does not wait.
 #define CTRL_C_PATIENCE_MS (2000)
+// The owner may need something that only comes once this core lets interrupts in again.
+#define MASKED_PATIENCE_MS (1000)
 #define NO_TIMEOUT (UINT32_MAX)
 
 void __real_mp_sched_keyboard_interrupt(void);
@@ -82,14 +84,18 @@ static __attribute__((noinline)) bool wait_to_take(stm_file_use_t *use, uint32_t
     stm_file_guard_t guard;
     guard_use(&guard, use);
     uint32_t start = mp_hal_ticks_ms();
+    uint32_t limit_ms = stm_runtime_is_masked() ? MIN(timeout_ms, MASKED_PATIENCE_MS) : timeout_ms;
     bool taken;
-    while (!(taken = try_to_take(use, get_core_num())) && mp_hal_ticks_ms() - start <= timeout_ms) {
+    while (!(taken = try_to_take(use, get_core_num())) && mp_hal_ticks_ms() - start <= limit_ms) {
         wait_a_moment(timeout_ms == NO_TIMEOUT);
     }
     if (!taken) {
         abandon(&guard);
     }
     stm_files_unguard(&guard);
+    if (!taken && timeout_ms == NO_TIMEOUT) {
+        mp_raise_OSError(MP_EBUSY);
+    }
     return taken;
 }
 
@@ -133,6 +139,10 @@ uintptr_t stm_files_call_library(uintptr_t a, uintptr_t b, uintptr_t c, uintptr_
                                  stm_file_function_t *function) {
     // A finaliser must not wait, and gets here only for a volume that nobody else can reach.
     if (core1_entry && MP_STATE_THREAD(gc_lock_depth) & GC_COLLECT_FLAG) {
+        // Nor can a hard handler on top of the collection, but its volume may be in use.
+        if (stm_interrupt_level()) {
+            mp_raise_OSError(MP_EBUSY);
+        }
         return function(a, b, c, d, e);
     }
     stm_file_use_t use;

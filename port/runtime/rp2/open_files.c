@@ -125,12 +125,8 @@ void stm_files_close_orphans(void) {
     stm_files_unguard(&guard);
 }
 
-// An allocation may come here with gc_mutex, and looks for room afresh when this returns.
-void __wrap_gc_collect(void) {
-    __real_gc_collect();
-    if (!stm_files_have_orphans || stm_runtime_is_masked()) {
-        return;
-    }
+// Apart from its caller, whose unset stack slots would keep dead objects through the collection.
+static MP_NOINLINE void close_orphans_after_collecting(void) {
     unsigned held = 0;
     for (; MP_STATE_MEM(gc_mutex).mutex.owner == lock_get_caller_owner_id(); held++) {
         stm_gc_mutex_unlock();
@@ -142,6 +138,14 @@ void __wrap_gc_collect(void) {
     }
     for (; held; held--) {
         stm_gc_mutex_lock();
+    }
+}
+
+// An allocation may come here with gc_mutex, and looks for room afresh when this returns.
+void __wrap_gc_collect(void) {
+    __real_gc_collect();
+    if (stm_files_have_orphans && !stm_runtime_is_masked()) {
+        close_orphans_after_collecting();
     }
 }
 

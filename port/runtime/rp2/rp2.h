@@ -19,7 +19,6 @@ void stm_core1_was_stopped(void);
 void stm_interrupts_listen(void);
 
 // pause.c
-void stm_pause_notice_handler(void);
 void stm_pause_listen(void);
 void stm_pause_reset(void);
 
