@@ -80,14 +80,14 @@ MUTANTS = [
         "port/engine/log.h",
         "if ((--read)->var == var) {",
         "if (stm_bit((--read)->var) == stm_bit(var)) {",
-        on_unix("two_cores", "different_variables_never_conflict") + [RANDOM_PROGRAMS],
+        [*on_unix("two_cores", "different_variables_never_conflict"), RANDOM_PROGRAMS],
     ),
     Mutant(
         "dooming a body that is unwinding from a retry",
         "port/engine/commit.c",
         "&& !other->doomed && other->rank",
         "&& !other->doomed && !other->retrying && other->rank",
-        explored("a read while unwinding", "a write while unwinding") + [RANDOM_PROGRAMS],
+        [*explored("a read while unwinding", "a write while unwinding"), RANDOM_PROGRAMS],
     ),
     Mutant(
         "searching a log's annex",
