@@ -66,8 +66,8 @@ def test_memory_error_in_a_growing_dict():
 
 
 def test_memory_error_in_a_growing_list():
-    items = stm.List(range(3))
-    check_every_allocation(lambda: items.insert(1, 9), items.copy, [0, 9, 1, 2])
+    items = stm.List(range(6))
+    check_every_allocation(lambda: items.insert(1, 9), items.copy, [0, 9, 1, 2, 3, 4, 5])
 
 
 def test_memory_error_in_making_a_shared_object_and_its_json():

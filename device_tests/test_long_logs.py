@@ -33,7 +33,7 @@ def test_a_variable_that_is_only_read_takes_at_most_two_words():
         (1500, scattered),
         (600, lambda: [sum(v.value for v in variables) for _ in range(2)]),
         (600, lambda: sum(record.x for record in records)),
-        (600, lambda: sum(table[n] for n in range(600))),
+        (600 + 300, lambda: sum(table[n] for n in range(600))),  # values and buckets
     ):
         used = bytes_of_log(work)
         assert used <= count * 2 * WORD, (count, used)

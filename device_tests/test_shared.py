@@ -144,7 +144,7 @@ def test_init_can_hand_the_object_to_the_other_core():
 
 
 @racy
-def test_no_update_is_lost():
+def test_both_cores_deposit():
     account = Account(0)
     both_cores(*[lambda: [account.deposit(1) for _ in range(rounds(200))]] * 2)
     same(account.balance, rounds(400))

@@ -158,7 +158,7 @@ def test_spawn_waits_for_a_core_that_is_slow_to_leave():
         mem32[probe.THAW_ON_INTERRUPT] = 1
         # Reporting locks to begin and commit, and under the other strategies for its write.
         mem32[probe.FREEZE_AT_LOCK] = 2 if stm.STRATEGY == "optimistic-buffer" else 3
-        mem32[probe.FREEZE_AFTER] = 120
+        mem32[probe.FREEZE_AFTER] = 70
 
     task = stm.spawn(freeze_after_reporting)
     wait_until(lambda: mem32[probe.FROZEN])

@@ -46,11 +46,14 @@ def patience(request, soak):
 
 @pytest.fixture(scope="session")
 def machine():
-    """Opens a target the first time that it is asked for, and keeps it."""
+    """Opens a target the first time that it is asked for, and keeps it until the next."""
     opened = {}
 
     def get(make, *args):
         if (make, args) not in opened:
+            # An emulator goes on running whatever its last test left behind.
+            for key in [key for key in opened if key[0] is make is targets.emulated]:
+                opened.pop(key).close()
             opened[make, args] = make(*args)
         return opened[make, args]
 
