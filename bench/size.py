@@ -37,11 +37,12 @@ def main() -> None:
     (flash, ram), (stock_flash, stock_ram) = map(footprint, (firmware, BUILDER.stock_firmware()))
     with Device(Emulator(firmware)) as device:
         importing, variable = map(int, device.check(Script(HEAP_USE)).split())
+    missed = " **missed**" if flash - stock_flash > 40_960 else ""
     rows = [
         ["Over stock RPI_PICO firmware", "Bytes", "Target"],
-        ["Flash", f"{flash - stock_flash:,}", "≤ 40,960"],
+        ["Flash", f"{flash - stock_flash:,}", "≤ 40,960" + missed],
         ["RAM, code in RAM included", f"{ram - stock_ram:,}", "≤ 8,192"],
-        ["Heap, once `stm` is imported", f"{importing:,}", ""],
+        ["Heap, once `stm` is imported", f"{importing:,}", "≤ 3,072"],
         ["Heap, each `TVar`", f"{variable:,}", "16"],
     ]
     publish({"size": table(rows)}, "performance.md" if "--docs" in sys.argv else None)

@@ -3,6 +3,9 @@
 #include "py/objtype.h"
 #include "table.h"
 
+// A longer listing would too often be spoilt by a commit, and have to be made twice.
+#define MOST_KEYS_AT_A_GLANCE (32)
+
 // Dict.get(self, key) in a subclass passes the instance.
 static stm_dict_obj_t *dict_of(mp_obj_t self) {
     if (!mp_obj_is_exact_type(self, &stm_type_Dict)) {
@@ -158,14 +161,19 @@ static void list_item(stm_entry_t *entry, void *next) {
 
 // Its one argument is a visitor.
 static mp_obj_t listing_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj_t *args) {
-    mp_obj_list_t *list = MP_OBJ_TO_PTR(mp_obj_new_list(stm_table_size(MP_OBJ_TO_PTR(self)), NULL));
+    size_t size = stm_table_size(MP_OBJ_TO_PTR(self));
+    mp_obj_list_t *list = MP_OBJ_TO_PTR(mp_obj_new_list(size, NULL));
     mp_obj_t *next = list->items;
-    stm_table_visit(MP_OBJ_TO_PTR(self), *(const stm_visitor_t *)args, &next);
+    stm_table_visit(MP_OBJ_TO_PTR(self), size, *(const stm_visitor_t *)args, &next);
     return MP_OBJ_FROM_PTR(list);
 }
 
-static mp_obj_t listing(mp_obj_t self, stm_visitor_t visit) {
-    return join(self, (const mp_obj_t *)&visit, listing_body);
+static mp_obj_t listing(mp_obj_t self_in, stm_visitor_t visit) {
+    stm_dict_obj_t *self = dict_of(self_in);
+    const mp_obj_t *args = (const mp_obj_t *)&visit;
+    return stm_table_size(self) <= MOST_KEYS_AT_A_GLANCE
+               ? stm_glance(MP_OBJ_FROM_PTR(self), 0, args, listing_body)
+               : join(self_in, args, listing_body);
 }
 
 static mp_obj_t dict_keys(mp_obj_t self) {
@@ -205,7 +213,7 @@ static void copy_entry(stm_entry_t *entry, void *copy) {
 mp_obj_t stm_dict_copy(mp_obj_t self) {
     size_t size = stm_table_size(MP_OBJ_TO_PTR(self));
     mp_obj_t copy = mp_obj_new_dict(size ? (size + size / 4) | 1 : 0);
-    stm_table_visit(MP_OBJ_TO_PTR(self), copy_entry, MP_OBJ_TO_PTR(copy));
+    stm_table_visit(MP_OBJ_TO_PTR(self), size, copy_entry, MP_OBJ_TO_PTR(copy));
     return copy;
 }
 

@@ -120,6 +120,7 @@ static MP_NOINLINE void begin_when_allowed(stm_tx_t *tx) {
 mp_obj_t STM_IN_RAM(stm_go_on)(stm_run_t *run, stm_body_t *body, mp_obj_t result) {
     guard_t guard = {.run = run, .is_live = true};
     nlr_push_jump_callback(&guard.on_exception, give_up);
+    nlr_jump_callback_node_t **guards = &MP_STATE_THREAD(nlr_jump_callback_top);
     run->has_gone_on = true;
     stm_tx_t *tx = &run->tx;
     if (end_attempt(&guard, body, result)) {
@@ -138,6 +139,6 @@ mp_obj_t STM_IN_RAM(stm_go_on)(stm_run_t *run, stm_body_t *body, mp_obj_t result
         }
         result = MP_OBJ_NULL;
     }
-    nlr_pop_jump_callback(false);
+    *guards = guard.on_exception.prev; // nlr_pop_jump_callback() is in flash
     return result;
 }

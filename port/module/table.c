@@ -86,11 +86,10 @@ stm_entry_t *stm_table_find(stm_dict_obj_t *self, mp_obj_t key) {
     return locate(self, key, &place);
 }
 
-void stm_table_visit(stm_dict_obj_t *self, stm_visitor_t visit, void *context) {
-    size_t left = stm_table_size(self);
+void stm_table_visit(stm_dict_obj_t *self, size_t left, stm_visitor_t visit, void *context) {
     buckets_t *buckets = buckets_of(self);
     for (size_t i = 0; left && i < buckets->count; i++) {
-        for (mp_obj_t link = follow(&buckets->heads[i]); link != STM_EMPTY; left--) {
+        for (mp_obj_t link = follow(&buckets->heads[i]); left && link != STM_EMPTY; left--) {
             stm_entry_t *entry = MP_OBJ_TO_PTR(link);
             link = follow(&entry->next);
             visit(entry, context);
@@ -107,7 +106,7 @@ static void copy_entry(stm_entry_t *entry, void *buckets) {
 
 static mp_obj_t copy_entries(stm_dict_obj_t *self, size_t n_buckets) {
     buckets_t *buckets = new_buckets(n_buckets);
-    stm_table_visit(self, copy_entry, buckets);
+    stm_table_visit(self, stm_table_size(self), copy_entry, buckets);
     return MP_OBJ_FROM_PTR(buckets);
 }
 

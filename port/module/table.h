@@ -1,4 +1,4 @@
-// The hash table under a Dict. Only making one, and finding a key, work outside a transaction.
+// The hash table under a Dict. Only the functions that change it need a transaction.
 //
 // Each key has a node, in a chain from a bucket. Whoever changes a chain also writes its bucket and
 // the size, so a link between nodes needs no record in the log: a lookup counts as three variables,
@@ -33,7 +33,8 @@ mp_obj_t stm_table_remove(stm_dict_obj_t *self, mp_obj_t key);
 // Gives the key's value, which stays as it was unless `replace`.
 mp_obj_t stm_table_put(stm_dict_obj_t *self, mp_obj_t key, mp_obj_t value, bool replace);
 void stm_table_clear(stm_dict_obj_t *self);
-void stm_table_visit(stm_dict_obj_t *self, stm_visitor_t visit, void *context);
+// Pass it the size, which it never exceeds.
+void stm_table_visit(stm_dict_obj_t *self, size_t size, stm_visitor_t visit, void *context);
 size_t stm_table_longest_chain(stm_dict_obj_t *self);
 
 STM_INLINE mp_obj_t stm_entry_value(stm_entry_t *entry) {
