@@ -13,6 +13,7 @@ from targets import BUILDER
 
 from picostm.device import Device, DeviceHung
 from picostm.emulator import Emulator
+from picostm.emulator.stream import Stream
 from picostm.errors import PicostmError
 from picostm.script import Script
 
@@ -79,6 +80,33 @@ def test_a_script_that_never_ends_fails_alone(device):
     with pytest.raises(DeviceHung, match=r"(?s)did not finish.*line 2"):
         device.run(Script("n = 0\nwhile True: pass"), 1)
     assert device.check(HELLO, 60) == "hello\n"
+
+
+def test_what_a_script_prints_as_its_time_runs_out_is_kept(device):
+    device.start(Script("try:\n    print('up')\n    while True: pass\nfinally:\n    print('down')"))
+    device.wait_for("up", 60)
+    with pytest.raises(DeviceHung, match="up\ndown\n"):
+        device.finish(0.1)
+
+
+@pytest.mark.parametrize("text", ["a\x04\x04b", "\x04", "a\rb\r\nc\r", "\x04x\n\x04"])
+def test_control_characters_are_output_like_any_other(text, device):
+    assert device.check(Script(f"print(end={text!r})"), 60) == text
+    result = device.run(Script(f"print(end={text!r})\nraise ValueError"), 60)
+    assert (result.output, result.exit_code, "ValueError" in result.error) == (text, 1, True)
+
+
+def test_output_that_looks_like_the_end_does_not_pass(device):
+    assert device.run(Script(r"print('\x04\x04>'); import time; time.sleep(1); 1 / 0")).exit_code
+
+
+def test_output_that_nothing_reads_is_not_dropped_in_silence(monkeypatch):
+    monkeypatch.setattr("picostm.emulator.stream._BACKLOG_CHUNKS", 3)
+    stream = Stream()
+    for chunk in b"a b c d e".split():
+        stream.put(chunk)
+    assert b"dropped" in stream.read(0)
+    assert stream.read(0) + stream.read(0) == b"de"
 
 
 def test_a_deadlock_that_ignores_ctrl_c_is_noticed_and_recovered_from(own):

@@ -5,6 +5,7 @@ import errno
 import io
 import os
 import struct
+from types import SimpleNamespace
 
 import pytest
 from targets import BUILDER, CHECKED
@@ -198,9 +199,46 @@ def test_stocks_drivers_come_with_the_git_route():
 def test_the_advice_on_mounting_names_a_pico_2s_drive():
     firmware = CHECKED.firmware("RPI_PICO2")
     with Emulator(firmware) as emulator:
-        with pytest.raises(PicostmError, match="by-label/RP2350`"):
+        with pytest.raises(PicostmError, match=r"by-label/RP2350`.* --board RPI_PICO2,"):
             flash(firmware, port=emulator.port, around=Surroundings(list, list, patience=0.2))
         assert "bootloader" in emulator.wait(60)
+
+
+def test_advice_after_a_failed_write_names_the_board(desk, monkeypatch):
+    def fail(_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(PicostmError, match="again with --board RPI_PICO,"):
+        flash(build, BOARDS["RPI_PICO"], around=desk.around)
+
+
+def test_a_file_in_bootsel_is_not_taken_on_trust(desk, capsys, monkeypatch):
+    around = Surroundings(desk.drives, list, patience=0)
+    with pytest.raises(PicostmError, match="no serial port came"):
+        flash(BUILDER.firmware(), around=around)
+    assert "RPI_PICO_W would lose its files" in capsys.readouterr().err
+    keyboard = io.StringIO("y\n")
+    keyboard.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", keyboard)
+    with pytest.raises(PicostmError, match="would lose the files on a RPI_PICO_W"):
+        flash(BUILDER.firmware(), around=around)
+
+
+def test_another_makers_image_in_bootsel_with_its_own_usb_id(desk, tmp_path, capsys, monkeypatch):
+    storage = struct.pack("<II", uf2.FLASH_BASE + 640 * 1024, 1408 * 1024)
+    larger = struct.pack("<II", uf2.FLASH_BASE + (1 << 20), 7 << 20)
+    binary = uf2.read(BUILDER.firmware()).binary.replace(storage, larger)
+    binary = binary.replace(struct.pack("<HH", 0x2E8A, 5), struct.pack("<HH", 0x239A, 0x80F2))
+    (tmp_path / "theirs.uf2").write_bytes(uf2.encode(binary, "RP2040"))
+
+    def comports():
+        return [SimpleNamespace(device=port, vid=0x239A, pid=0x80F2) for port in desk.ports()]
+
+    monkeypatch.setattr("picostm.ports.list_ports.comports", comports)
+    around = Surroundings(desk.drives, list)
+    assert flash(tmp_path / "theirs.uf2", around=around).startswith("stm 0.")
+    assert "with 8 MB of flash" in capsys.readouterr().err
 
 
 def test_linux_mount_table():

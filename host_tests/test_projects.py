@@ -264,6 +264,117 @@ def test_files_last_for_one_test(where, project, request):
             pico.device.close()
 
 
+@pytest.fixture(params=["emulator", "board"])
+def either_pico(request, tmp_path):
+    if request.param == "emulator":
+        yield request.getfixturevalue("a_pico")
+        return
+    with Device(request.getfixturevalue("board").port) as device:
+        yield Pico(device, tmp_path)
+
+
+def test_a_file_that_was_left_out_is_not_saved_over(board, tmp_path):
+    lay_out(tmp_path, {"big.log": bytes(50_000), "big.log.new": bytes(50_000), "small.log": b"a"})
+    source = "for name in 'big.log', 'small.log':\n    with open(name, 'a') as f: f.write('b')"
+    done = run(script_in(tmp_path, source), "--port", board.port, "--save-files", ".", cwd=tmp_path)
+    assert "saved big.log.new.new" in done.stderr
+    assert contents_of(tmp_path) == {
+        "main.py": source.encode(),
+        "big.log": bytes(50_000),
+        "big.log.new": bytes(50_000),
+        "big.log.new.new": b"b",
+        "small.log": b"ab",
+    }
+
+
+def test_a_board_gets_its_file_system_back_and_a_reader_cannot_write(board, tmp_path):
+    source = """
+import json, own
+print(own.X, json.load(open("own.json")), list(open("own.json")), open("own.json", "rb").read(2))
+with open("own.json") as file:
+    file.write("XX")
+"""
+    files = {"own.json": b"[1,\n2]", "own.py": b"X = 5"}
+    with Device(board.port) as device:
+        Pico(device, tmp_path).run("pass")
+    with Device(board.port) as device:
+        device.ask(f"for n, d in {files!r}.items():\n with open(n, 'wb') as f: f.write(d)")
+        assert board.read_files() == files
+        pico = Pico(device, tmp_path)
+        with pytest.raises(pytest.fail.Exception, match="EBADF") as failure:
+            pico.run(source)
+        assert r"5 [1, 2] ['[1,\n', '2]'] b'[1'" in str(failure.value)
+        pico.run("import os\nos.remove('own.py')")
+        assert pico.run("import os\nprint(os.listdir())") == "['own.json']\n"
+        assert board.read_files() == files
+        device.check(Script("import os\nos.remove('own.json')\nos.remove('own.py')"))
+
+
+def test_open_files_come_back_while_a_timer_prints(either_pico):
+    either_pico.run("""
+import machine
+kept = open("kept", "w")
+kept.write("0123456789" * 200)
+open("dropped", "w").write("too")
+machine.Timer(period=2, callback=lambda _: print("tick", end="'"))
+""")
+    assert either_pico.written_files() == {"kept": b"0123456789" * 200, "dropped": b"too"}
+
+
+def test_removals_and_folders_last_for_the_test(either_pico, tmp_path):
+    lay_out(tmp_path, {"old.cfg": b"", "logs/a.txt": b"a"})
+    either_pico.write_file("note", "")
+    either_pico.run("import os\nos.remove('old.cfg')\nos.mkdir('empty')")
+    move = "import os\nos.remove('note')\nos.rename('logs', 'moved')\nopen('logs/a.txt')"
+    with pytest.raises(pytest.fail.Exception, match=r"(?s)line 4.*ENOENT"):
+        either_pico.run(move)
+    assert either_pico.run("import os\nprint(os.listdir())") == "['empty', 'moved']\n"
+    assert either_pico.written_files() == {"moved/a.txt": b"a"}
+
+
+def test_a_script_in_tests_sees_the_project_and_a_replaced_main(either_pico, tmp_path):
+    script = b"import main\nprint(open('data.txt').read(), open('near.txt').read())"
+    lay_out(tmp_path, {"main.py": b"print('old')", "data.txt": b"data"})
+    lay_out(tmp_path, {"tests/dev.py": script, "tests/near.txt": b"near"})
+    either_pico.write_file("main.py", "print('new')")
+    assert either_pico.run("tests/dev.py") == "new\ndata near\n"
+
+
+def test_an_options_path_does_not_move_a_flat_project(board, tmp_path):
+    test = b"def test_it(pico):\n    assert pico.project.samefile('.')"
+    lay_out(tmp_path, {"flat/test_it.py": test})
+    (tmp_path / "port").symlink_to(board.port)
+    pytest_command = [sys.executable, "-m", "pytest", "--pico-port", tmp_path / "port"]
+    subprocess.run(pytest_command, cwd=tmp_path / "flat", check=True)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_a_second_ctrl_c_saves_files_and_no_ending_leaves_a_folder(ending, tmp_path):
+    source = """
+with open("log", "w") as file:
+    file.write("x")
+try:
+    print("up")
+    while True: pass
+except KeyboardInterrupt:
+    print("on")
+while True: pass
+"""
+    (tmp_path / "temp").mkdir()
+    with subprocess.Popen(
+        command(script_in(tmp_path, source), "--save-files", tmp_path / "saved"),
+        stdout=subprocess.PIPE,
+        env={**os.environ, "TMPDIR": str(tmp_path / "temp")},
+    ) as process:
+        assert process.stdout.readline() == b"up\n"
+        process.send_signal(signal.SIGINT)
+        assert process.stdout.readline() == b"on\n"
+        process.send_signal(ending)
+        assert process.wait(120) == 128 + ending
+    assert not list((tmp_path / "temp").glob("picostm-*"))
+    assert ending == signal.SIGTERM or contents_of(tmp_path / "saved") == {"log": b"x"}
+
+
 @pytest.mark.parametrize("root", [".", "my project", "my project/tests", "elsewhere"])
 def test_the_project_is_found_whatever_pytest_takes_for_its_root(root, project, tmp_path):
     assert _project_of(project / "tests" / "test_it.py", tmp_path / root) == project

@@ -66,10 +66,14 @@ def check(
     except PicostmError as error:
         emulated = {}
         say(f"\nThere are no emulated figures: {error}")
-    say(f"\n{'cycles an operation':<24}{'this board':>12}{'emulated':>12}")
-    for name, cycles in measured.items():
+    heading = ""
+    for name, figure in measured.items():
+        unit = "microseconds to wake" if name.startswith("wake.") else "cycles an operation"
+        if unit != heading:
+            heading = unit
+            say(f"\n{heading:<24}{'this board':>12}{'emulated':>12}")
         beside = f"{emulated[name]:,.0f}" if name in emulated else "-"
-        say(f"{name:<24}{cycles:>12,.0f}{beside:>12}")
+        say(f"{name:<24}{figure:>12,.0f}{beside:>12}")
     return passed
 
 

@@ -3,6 +3,7 @@
 import argparse
 import io
 import shlex
+import signal
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -33,6 +34,8 @@ def main(argv: list[str] | None = None) -> int:
     # A script may print characters that the terminal's encoding lacks.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Unwinding removes the emulator's temporary folder, and gives a board its files back.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         return int(args.command(args) or 0)
     except PicostmError as error:
@@ -113,7 +116,7 @@ def _check(args: argparse.Namespace) -> int:
 def _profile(args: argparse.Namespace) -> None:
     script = Script.from_file(args.script)
     with Device(Emulator(_firmware(args), 0, xip_cache=args.xip_cache)) as device:
-        script = Workspace.on(device, warn).prepare(script, args.script.parent, [], {})
+        script = Workspace.on(device, warn).prepare(script, args.script.parent, {}, {})
         print(profiler.table(profiler.profile(device, script), args.per))
 
 

@@ -5,6 +5,7 @@ mpremote speaks the protocol too, but cannot be imported without a terminal's mo
 
 import codecs
 import contextlib
+import re
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from typing import Protocol
 from picostm.emulator import Emulator
 from picostm.errors import BoardReset, PicostmError
 from picostm.keyboard import Keyboard, Typist
-from picostm.script import EXIT_MARK, Script
+from picostm.script import END_MARK, EXIT_MARK, Script
 
 _CTRL_A, _CTRL_B, _CTRL_C, _CTRL_D = b"\x01", b"\x02", b"\x03", b"\x04"
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
@@ -25,6 +26,14 @@ _RECOVER_SECONDS = 5
 _POLL_SECONDS = 0.2
 _TYPING_POLL_SECONDS = 0.02
 _RESET_ATTEMPTS = 2
+# The REPL ends a run with Ctrl-D, the traceback, Ctrl-D and its prompt. A script may print Ctrl-D
+# too, so before END_MARK only the whole of that counts, and then only as a failure.
+_UNMARKED_END = re.compile(rb"\x04[^\x04]*\x04>")
+_UNDECIDED = re.compile(
+    rb"(\x04[^\x04\x05]{0,2000}\x04?|\r|%b)\Z"
+    % b"|".join(END_MARK[:length] for length in range(1, len(END_MARK)))
+)
+_CUT_SHORT = "the output was cut short by bytes that look like the REPL's end of a script\n"
 
 
 class DeviceHung(PicostmError):
@@ -77,6 +86,9 @@ class Device:
         self._patience = _EMULATED_HANDSHAKE_SECONDS if self.emulator else _HANDSHAKE_SECONDS
         self._unread = b""
         self._typist: Typist | None = None
+        self._has_ended = False
+        #: Code that `close` runs, to undo what was set up for the scripts.
+        self.parting = ""
 
     @property
     def port(self) -> str:
@@ -90,6 +102,9 @@ class Device:
 
     def close(self) -> None:
         with contextlib.closing(self._link), contextlib.suppress(PicostmError):
+            if self.parting:
+                self.interrupt()
+                self.ask(self.parting, _RECOVER_SECONDS)
             self._link.write(b"\r" + _CTRL_B)
 
     def run(
@@ -140,13 +155,13 @@ class Device:
         if script.mentions("input") or script.mentions("stdin"):
             self._typist = Typist(keyboard or Keyboard(""), script.mentions("stdin"))
 
-    def ask(self, code: str) -> str:
+    def ask(self, code: str, patience: float | None = None) -> str:
         """Runs some code with no reset first, to learn what a script left. Returns its output."""
         self._typist = None
         self._link.write(b"\r" + _CTRL_A)
-        self._read_until(_RAW_PROMPT, time.monotonic() + self._patience)
-        self._paste(code.encode())
-        return self.finish(self._patience).output
+        self._read_until(_RAW_PROMPT, time.monotonic() + (patience or self._patience))
+        self._paste(f"{code}\n__import__('sys').stdout.write({END_MARK!r})".encode())
+        return self.finish(patience or self._patience).output
 
     def interrupt(self) -> None:
         self._link.write(_CTRL_C)
@@ -164,19 +179,30 @@ class Device:
     ) -> Result:
         deadline = None if timeout is None else time.monotonic() + timeout
         output: list[str] = []
+
+        def show(text: str) -> None:
+            output.append(text)
+            if on_output:
+                on_output(text)
+
         try:
-            for text in self._read_part(deadline):
-                output.append(text)
-                if on_output:
-                    on_output(text)
-            self._typist = None
-            result = Result.parse("".join(output), "".join(self._read_part(deadline)))
+            traceback = self._read_run(deadline, show)
+            result = Result.parse("".join(output), traceback)
         except PicostmError as error:
             self._typist = None
-            where = "" if isinstance(error, BoardReset) else self._caveat() + self._recover()
+            where = "" if isinstance(error, BoardReset) else self._caveat() + self.stop(show)
             printed = "" if on_output else "".join(output)
             raise type(error)(f"{error}\n{printed}{where}".rstrip()) from None
         return replace(result, error=result.error + self._caveat()) if result.exit_code else result
+
+    def stop(self, on_output: Callable[[str], None]) -> str:
+        """Gets a prompt back. Returns the traceback of where Ctrl-C found the script, if it did."""
+        with contextlib.suppress(PicostmError):
+            self.interrupt()
+            traceback = self._read_run(time.monotonic() + _RECOVER_SECONDS, on_output)
+            return Result.parse("", traceback).error
+        self.power_cycle()
+        return ""
 
     def power_cycle(self) -> None:
         """Restarts an emulator. A board is left for the next reset to try."""
@@ -186,6 +212,7 @@ class Device:
     def _paste(self, code: bytes) -> None:
         """The device compiles as it reads, and says when it has room for more."""
         deadline = time.monotonic() + self._patience
+        self._has_ended = False
         self._link.write(_START_PASTE)
         self._read_until(_PASTE_STARTED, deadline)
         window = room = int.from_bytes(self._take(2, deadline), "little")
@@ -201,13 +228,44 @@ class Device:
         self._link.write(_CTRL_D)
         self._read_until(_CTRL_D, time.monotonic() + self._patience)
 
-    def _read_part(self, deadline: float | None) -> Iterator[str]:
-        """The raw REPL ends the output, and then the traceback, with a marker."""
+    def _read_run(self, deadline: float | None, on_output: Callable[[str], None]) -> str:
+        """Passes on the output as it comes, and returns the traceback."""
+        for text in self._read_part(self._take_output, deadline):
+            on_output(text)
+        self._typist = None
+        traceback = "".join(self._read_part(self._take_to_ctrl_d, deadline))
+        return traceback or ("" if self._has_ended else _CUT_SHORT)
+
+    def _take_output(self) -> tuple[bytes, bool]:
+        """What is surely the script's output, and whether that is the last of it."""
+        if self._has_ended:
+            return self._take_to_ctrl_d()
+        data, mark, rest = self._unread.partition(END_MARK)
+        if mark:
+            self._has_ended, self._unread = True, rest
+            rest, ended = self._take_to_ctrl_d()
+            return data + rest, ended
+        if end := _UNMARKED_END.search(data):
+            self._unread = data[end.start() + 1 :]
+            return data[: end.start()], True
+        undecided = _UNDECIDED.search(data)
+        self._unread = undecided[0] if undecided else b""
+        return data.removesuffix(self._unread), False
+
+    def _take_to_ctrl_d(self) -> tuple[bytes, bool]:
+        data, ended, self._unread = self._unread.partition(_CTRL_D)
+        if not ended and data.endswith(b"\r"):
+            data, self._unread = data[:-1], b"\r"
+        return data, bool(ended)
+
+    def _read_part(
+        self, take: Callable[[], tuple[bytes, bool]], deadline: float | None
+    ) -> Iterator[str]:
         decoder = codecs.getincrementaldecoder("utf-8")("replace")
         while True:
-            data, ended, self._unread = self._unread.partition(_CTRL_D)
+            data, ended = take()
             # The device sends each newline as CR LF.
-            text = decoder.decode(data.replace(b"\r", b""), final=bool(ended))
+            text = decoder.decode(data.replace(b"\r\n", b"\n"), final=ended)
             if text := self._typist.hear(text) if self._typist else text:
                 yield text
             if ended:
@@ -250,16 +308,6 @@ class Device:
     def _caveat(self) -> str:
         with contextlib.suppress(PicostmError):
             return self.emulator.caveat() if self.emulator else ""
-        return ""
-
-    def _recover(self) -> str:
-        """Gets a prompt back. Returns the traceback of where Ctrl-C found the script, if it did."""
-        with contextlib.suppress(PicostmError):
-            self.interrupt()
-            deadline = time.monotonic() + _RECOVER_SECONDS
-            "".join(self._read_part(deadline))
-            return Result.parse("", "".join(self._read_part(deadline))).error
-        self.power_cycle()
         return ""
 
 

@@ -83,8 +83,12 @@ def flash(
             _enter_bootloader(device)
         # Its port has gone, and the same name may come back.
         ports_before = [other for other in ports_before if os.path.realpath(other) != real_port]
-        drive = drive or _wait_for_drive(around, drives_before, found.chip)
-        _wait(lambda: boot_drive_chip(drive), around, f"{drive} did not become the boot drive")
+        drive = drive or _wait_for_drive(around, drives_before, found)
+        _wait(
+            lambda: boot_drive_chip(drive),
+            around,
+            f"{drive} did not become the boot drive. Mount it, and {_again(found)}",
+        )
     else:
         assert drive is not None
         found = _board_in_bootsel(drive, board, image if isinstance(image, Path) else None)
@@ -95,9 +99,11 @@ def flash(
                 "has them, run: PICOSTM_SOURCES=git picostm flash",
                 file=sys.stderr,
             )
-    _copy(image, drive, around)
+    binary = uf2.read(image).binary
+    ports_before += ports.ports_of(binary)
+    _copy(image, drive, around, found)
     new_port = _wait(
-        lambda: next((new for new in around.ports() if new not in ports_before), None),
+        lambda: min({*around.ports(), *ports.ports_of(binary)} - {*ports_before}, default=None),
         around,
         "the image was written, but no serial port came. Unplug the board and plug it in again",
     )
@@ -161,14 +167,40 @@ def _board_in_bootsel(drive: Path, named: Board | None, image: Path | None) -> B
     if named:
         return named
     plain, wireless = (board for board in BOARDS.values() if board.chip == chip)
+    likely = plain
     if image:
-        return board_for(chip, uf2.read(image).file_system_offset)
+        own = uf2.read(image)
+        offset, size = own.file_system_offset, own.file_system_bytes
+        likely = board_for(chip, offset)
+        if own.chip != chip:
+            return likely  # to be refused without a question
+        if offset and size and (offset, size) != _layout(likely):
+            _agree_to(
+                f"{image} is for another maker's board, with {(offset + size) >> 20} MB of flash. "
+                "BOOTSEL does not tell which board this is. Any other may lose its files."
+            )
+            return Board("board that it is for", chip, offset + size, size)
     # In BOOTSEL the two look alike, and each keeps its files in a different place.
     if sys.stdin.isatty():
         answer = input("Is it a W, with the metal-cased Wi-Fi chip? [y/N] ")
         return wireless if answer.strip().lower().startswith("y") else plain
-    print(f"Taking it for a {plain.name}. For a W, use --board {wireless.name}", file=sys.stderr)
-    return plain
+    other = plain if likely == wireless else wireless
+    print(
+        f"Taking it for a {likely.name}. A {other.name} would lose its files: for one, use "
+        f"--board {other.name}",
+        file=sys.stderr,
+    )
+    return likely
+
+
+def _layout(board: Board) -> tuple[int, int]:
+    return board.file_system_offset, board.file_system_bytes
+
+
+def _again(board: Board) -> str:
+    """In BOOTSEL, the board will no longer say what it is."""
+    named = f" with --board {board.name}" if board.name in BOARDS else ""
+    return f"run this again{named}, leaving out any --port"
 
 
 def _checked(path: Path, board: Board) -> Path:
@@ -190,23 +222,24 @@ def _enter_bootloader(device: Device) -> None:
         device.start(Script("import machine\nmachine.bootloader()"))
 
 
-def _wait_for_drive(around: Surroundings, known: list[Path], chip: str) -> Path:
-    (label,) = (label for label, its_chip in _BOOT_DRIVE_IDS.items() if its_chip == chip)
+def _wait_for_drive(around: Surroundings, known: list[Path], board: Board) -> Path:
+    (label,) = (label for label, its_chip in _BOOT_DRIVE_IDS.items() if its_chip == board.chip)
     return _wait(
         lambda: next((drive for drive in _boot_drives(around) if drive not in known), None),
         around,
         "the board is now in BOOTSEL, but its drive is not mounted. Mount it, for example with "
-        f"`udisksctl mount -b /dev/disk/by-label/{label}`, and run this again",
+        f"`udisksctl mount -b /dev/disk/by-label/{label}`, and {_again(board)}",
     )
 
 
-def _copy(image: Path, drive: Path, around: Surroundings) -> None:
+def _copy(image: Path, drive: Path, around: Surroundings, board: Board) -> None:
     data = image.read_bytes()
     try:
         file = (drive / "firmware.uf2").open("wb")
     except OSError as error:
         raise PicostmError(
-            f"cannot write to {drive}: {error.strerror}. Mount it for {getpass.getuser()}."
+            f"cannot write to {drive}: {error.strerror}. Mount it for {getpass.getuser()}, "
+            f"and {_again(board)}"
         ) from None
     at_last_block = False
     try:
@@ -217,7 +250,7 @@ def _copy(image: Path, drive: Path, around: Surroundings) -> None:
     except OSError as error:
         complaint = (
             f"writing to {drive} failed: {error.strerror}. The board has no whole firmware now, "
-            "but keeps its files. Hold BOOTSEL while you plug it in again, and run this again."
+            f"but keeps its files. Hold BOOTSEL while you plug it in again, and {_again(board)}"
         )
         if not at_last_block:
             raise PicostmError(complaint) from None

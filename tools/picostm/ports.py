@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import struct
 from collections.abc import Iterator
 
 import serial
@@ -13,6 +14,7 @@ from picostm.errors import PicostmError
 RASPBERRY_PI = 0x2E8A
 MICROPYTHON = 0x0005
 _WRITE_SECONDS = 20
+_PACKET_BYTES = 64
 
 
 class SerialLink:
@@ -58,6 +60,16 @@ def pico_ports() -> list[str]:
         port.device
         for port in list_ports.comports()
         if (port.vid, port.pid) == (RASPBERRY_PI, MICROPYTHON)
+    )
+
+
+def ports_of(firmware: bytes) -> list[str]:
+    """The ports with a USB ID that this firmware has. Another maker's board has its own."""
+    # A device descriptor has the ID just after the size of a packet.
+    return sorted(
+        port.device
+        for port in list_ports.comports()
+        if port.vid and struct.pack("<BHH", _PACKET_BYTES, port.vid, port.pid) in firmware
     )
 
 

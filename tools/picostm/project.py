@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from picostm.errors import PicostmError
-from picostm.script import LIBRARY, Script, read_source
+from picostm.script import Script, read_source
 
 _SKIPPED_FOLDERS = (".*", "__pycache__", "node_modules", "site-packages", "*.egg-info")
 _SKIPPED_FILES = (".git*", ".DS_Store", "Thumbs.db", "*.pyc", "*.uf2", "*.elf")
@@ -32,15 +32,18 @@ class Room:
 def gather(
     script: Script,
     folder: Path,
-    libraries: list[Path],
+    beneath: dict[str, Path],
     room: Room,
     wanted: Callable[[str], bool],
     warn: Callable[[str], None],
 ) -> dict[str, bytes]:
-    """Contents by path, with a slash after a folder's. What the code names gets room first."""
+    """Contents by path, with a slash after a folder's. What the code names gets room first.
+
+    `beneath` has more folders, by where they appear. The files of `folder` hide theirs.
+    """
     found = dict(_walk(script, folder, "", warn))
-    for library in libraries:
-        found = dict(_walk(script, library, f"{LIBRARY}/", warn)) | found
+    for prefix, other in beneath.items():
+        found = dict(_walk(script, other, prefix, warn)) | found
     sizes = {
         key: None if key.endswith("/") else path.stat().st_size
         for key, path in found.items()

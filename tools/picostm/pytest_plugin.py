@@ -52,7 +52,7 @@ def pico(request: pytest.FixtureRequest) -> Iterator["Pico"]:
     except PicostmError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     with device:
-        yield Pico(device, request.config.rootpath, option("--pico-shake"))
+        yield Pico(device, _root(request.config), option("--pico-shake"))
 
 
 @pytest.fixture(autouse=True)
@@ -63,15 +63,20 @@ def _fresh_pico(request: pytest.FixtureRequest) -> Iterator[None]:
     if pico is None or type(pico).__module__ != "picostm.testing":
         yield
         return
-    pico.project = _project_of(request.path, request.config.rootpath)
+    pico.project = _project_of(request.path, _root(request.config))
     yield
     pico.forget()
+
+
+def _root(config: pytest.Config) -> Path:
+    """Without an ini file, pytest's root follows any path in its arguments, even a port's."""
+    return config.rootpath if config.inipath else config.invocation_params.dir
 
 
 def _project_of(test_file: Path, root: Path) -> Path:
     """The nearest folder above a test that has a lib/ or a main.py, or else pytest's root."""
     # pytest's root may be tests/ itself, or wherever the path of an option happens to lead.
-    top = root if test_file.is_relative_to(root) else test_file.parent
+    top = root if root.name and test_file.is_relative_to(root) else test_file.parent
     top = top.parent if top.name in ("test", "tests") else top
     for folder in test_file.parents:
         if folder == top or (folder / "lib").is_dir() or (folder / "main.py").exists():

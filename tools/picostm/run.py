@@ -62,19 +62,24 @@ def chosen_firmware(
 
 def run_script(job: Job, device: Device) -> int:
     workspace = Workspace.on(device, warn)
-    script = workspace.prepare(job.script, job.folder, [], {}) if job.folder else job.script
+    script = workspace.prepare(job.script, job.folder, {}, {}) if job.folder else job.script
     device.start(script, job.keyboard)
     try:
         with _ctrl_c_goes_to(device):
-            result = device.finish(job.timeout, lambda text: print(text, end="", flush=True))
-    except PicostmError:
-        with contextlib.suppress(PicostmError):
-            _save(workspace, job.save_to)
+            result = device.finish(job.timeout, _show)
+    except (PicostmError, KeyboardInterrupt) as error:
+        if job.save_to and isinstance(error, KeyboardInterrupt):
+            warn("stopping the script, to save its files")
+            device.stop(_show)
+        try:
+            _save(workspace, job)
+        except PicostmError as failure:
+            warn(f"saved no files: {failure}")
         raise
     print(result.error, end="", file=sys.stderr)
     if "no module named 'stm'" in result.error:
         print("This firmware has no stm module. Run: picostm flash", file=sys.stderr)
-    _save(workspace, job.save_to)
+    _save(workspace, job)
     return result.exit_code
 
 
@@ -99,17 +104,31 @@ def warn(message: str) -> None:
     print(f"picostm: {message}", file=sys.stderr)
 
 
-def _save(workspace: Workspace, folder: Path | None) -> None:
-    if folder is None:
+def _show(text: str) -> None:
+    print(text, end="", flush=True)
+
+
+def _save(workspace: Workspace, job: Job) -> None:
+    folder = job.save_to
+    if folder is None or job.folder is None:
         return
     for path, contents in workspace.written().items():
         # On Windows, a name on the board can have a drive or backslashes in it.
         if not (folder / path).resolve().is_relative_to(folder.resolve()):
             warn(f"did not save {path}: it would lie outside {folder}")
             continue
-        (folder / path).parent.mkdir(parents=True, exist_ok=True)
-        (folder / path).write_bytes(contents)
-        warn(f"saved {folder / path}")
+        target, own = folder / path, job.folder / path
+        if path not in workspace.given and _is_same_file(target, own):
+            while target.exists():
+                target = target.with_name(f"{target.name}.new")
+            warn(f"kept {own} as it is, because it was left out and the script did not see it")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(contents)
+        warn(f"saved {target}")
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    return one.exists() and other.exists() and one.samefile(other)
 
 
 @contextlib.contextmanager

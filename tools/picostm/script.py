@@ -14,6 +14,8 @@ from picostm.errors import PicostmError
 from picostm.keyboard import ASKS, END_OF_INPUT
 
 EXIT_MARK = "picostm-exit:"
+#: Printed when a script has ended. No text has these bytes.
+END_MARK = b"\xfe\xf8\xff\xfa"
 LIBRARY = "lib"
 
 # All of this is one function, which takes its own name out of the script's globals.
@@ -30,6 +32,7 @@ def _run():
 {after}
  except SystemExit as e:
   if e.value:raise Exception({mark!r}+str(e.value))
+ finally:sys.stdout.write({end!r})
  tasks='stm' in sys.modules and sys.modules.get('stm._task')
  if tasks and tasks.unjoined_failures.value:
   raise Exception({mark!r}+'a task failed and was never joined')
@@ -113,6 +116,7 @@ class Script:
             source=self.source.encode(),
             name=self.name,
             mark=EXIT_MARK,
+            end=END_MARK,
             setup=indent("\n".join(setup), " "),
             before=indent(self.before, "  "),
             after=indent(self.after, "  "),

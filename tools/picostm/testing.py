@@ -89,9 +89,13 @@ class Pico:
             source, name, folder = script, "<script>", self.project
         modules = imported_modules(source, [folder, self.project])
         packed = as_users(Script(source, name, modules), self._shake)
-        libraries = [] if folder.resolve() == self.project.resolve() else [self.project / LIBRARY]
+        beneath = {}
+        if folder.resolve() != self.project.resolve():
+            beneath = {f"{LIBRARY}/": self.project / LIBRARY}
+        if self.project.resolve() in folder.resolve().parents:
+            beneath[""] = self.project
         self._notes.clear()
-        packed = self._workspace.prepare(packed, folder, libraries, self._extra)
+        packed = self._workspace.prepare(packed, folder, beneath, self._extra)
         self._extra = {}
         if self._world:
             self._world.plug_in()

@@ -6,6 +6,7 @@ from collections import deque
 from picostm.errors import PicostmError
 
 _BACKLOG_CHUNKS = 100_000
+_GAP = b"\r\n[picostm: output was dropped here, because nothing read it in time]\r\n"
 
 
 class Stream:
@@ -16,7 +17,10 @@ class Stream:
 
     def put(self, item: bytes | PicostmError) -> None:
         with self._changed:
+            is_full = len(self._items) == self._items.maxlen
             self._items.append(item)
+            if is_full:
+                self._items[0] = _GAP
             self._changed.notify_all()
 
     def end(self, reason: str) -> None:

@@ -89,7 +89,7 @@ class Terminal:
                 except BoardReset as reset:
                     # A board's port would vanish. This one stays, so a client that waits for its
                     # script is told in the raw REPL's way: as the script's error.
-                    send(b"\x04%s\r\n\x04" % str(reset).encode())
+                    send(b"\x04%s\r\n\x04>" % str(reset).encode())
 
 
 def _receive(client: socket.socket) -> bytes:

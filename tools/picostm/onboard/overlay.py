@@ -1,6 +1,8 @@
 """Runs on a board. It lays a project's files over the board's own, and keeps changes in RAM."""
 
+import binascii
 import io
+import os
 
 import rp2
 import vfs
@@ -11,7 +13,14 @@ if TYPE_CHECKING:
 
 FOLDER, FILE = 0x4000, 0x8000
 BLOCK, BLOCKS = 512, 512
+CLOSE = 4
 FILES: "dict[str, bytes]" = {}
+#: What this script has removed, and what earlier ones of the same test did.
+REMOVED: "set[str]" = set()
+REMOVED_EARLIER: "set[str]" = set()
+#: The latest handle that writes to each path.
+WRITERS: "dict[str, Any]" = {}
+BOARD: "Any" = None
 
 
 class Ram:
@@ -33,10 +42,53 @@ class Ram:
         return {4: BLOCKS, 5: BLOCK}.get(request, 0)
 
 
+class ReadOnly(io.IOBase):
+    """littlefs lets a file be written even if it was opened for reading."""
+
+    def __init__(self, file: "Any") -> None:
+        self.file = file
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(self.file, name)
+
+    def __enter__(self) -> "ReadOnly":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.file.close()
+
+    def __iter__(self) -> "ReadOnly":
+        return self
+
+    def __next__(self) -> "Any":
+        return next(self.file)
+
+    def write(self, *_: object) -> int:
+        raise OSError(9)
+
+    def ioctl(self, request: int, _: int) -> int:
+        if request != CLOSE:
+            return -22
+        self.file.close()
+        return 0
+
+
+def is_within(path: str, places: "set[str]") -> bool:
+    while path and path not in places:
+        path = path.rpartition("/")[0]
+    return bool(path)
+
+
+def flush(path: str) -> None:
+    try:
+        WRITERS.pop(path).flush()
+    except (KeyError, ValueError):  # there is none, or it is closed
+        pass
+
+
 class Overlay:
     def __init__(self, board: "Any", changes: "Any") -> None:
         self.board, self.changes = board, changes
-        self.removed: "set[str]" = set()
         self.folder = "/"
 
     def mount(self, *_: object) -> None:
@@ -58,12 +110,14 @@ class Overlay:
         try:
             return self.changes, self.changes.stat(path)
         except OSError:
-            if path in self.removed:
+            if is_within(path, REMOVED):
                 raise
         if path[1:] in FILES:
             return None, (FILE, 0, 0, 0, 0, 0, len(FILES[path[1:]]), 0, 0, 0)
         if any(name.startswith(path[1:] + "/") for name in FILES):
             return None, (FOLDER,) + (0,) * 9
+        if is_within(path, REMOVED_EARLIER):
+            raise OSError(2)
         return self.board, self.board.stat(path)
 
     def stat(self, path: str) -> "Any":
@@ -131,12 +185,15 @@ class Overlay:
     def open(self, path: str, mode: str) -> "Any":
         path = self.whole(path)
         if set(mode) & set("wax+"):
+            flush(path)
             if "w" not in mode and self.exists(path):
                 self.copy_up(path)
-            return self.changes.open(self.make_way(path), mode)
+            file = WRITERS[path] = self.changes.open(self.make_way(path), mode)
+            return file
         layer = self.find(path)[0]
         if layer:
-            return layer.open(path, mode)
+            file = layer.open(path, mode)
+            return ReadOnly(file) if layer is self.board else file
         if path[1:] not in FILES:
             raise OSError(21)
         kind: "Any" = io.BytesIO if "b" in mode else io.StringIO
@@ -154,36 +211,65 @@ class Overlay:
             raise OSError(39)
         if layer is self.changes:
             layer.remove(path)
-        self.removed.add(path)
+        WRITERS.pop(path, None)
+        REMOVED.add(path)
 
     rmdir = remove
 
     def rename(self, old: str, new: str) -> None:
         old = self.copy_up(old)
+        flush(old)
         self.changes.rename(old, self.make_way(new))
-        self.removed.add(old)
+        REMOVED.add(old)
 
 
-def report(mark: str, folder: str = "") -> None:
-    """Prints each file that was written, in pieces."""
+def pieces(folder: str) -> "Any":
     for entry in list(CHANGES.ilistdir(folder or "/")):
         path = folder + "/" + entry[0]
         if entry[1] == FOLDER:
-            report(mark, path)
+            yield path[1:] + "/", 0, b""
+            yield from pieces(path)
             continue
         with CHANGES.open(path, "rb") as file:
             for at in range(0, entry[3] or 1, BLOCK):
-                print(mark + repr((path[1:], at, file.read(BLOCK))))
+                yield path[1:], at, file.read(BLOCK)
 
 
-def lay(files: "dict[str, bytes]") -> None:
+def report(digits: bytes) -> None:
+    """Prints a list: the pieces of what was written, and last the paths that were removed."""
+
+    def send(text: str) -> None:
+        data = binascii.hexlify(text.encode())
+        for value in range(16):
+            data = data.replace(b"0123456789abcdef"[value : value + 1], digits[value : value + 1])
+        print(data.decode())
+
+    for path in list(WRITERS):
+        flush(path)
+    send("[")
+    for piece in pieces(""):
+        send(repr(piece) + ",")
+    send(repr(list(REMOVED)) + "]")
+
+
+def lay(files: "dict[str, bytes]", removed: "list[str]") -> None:
+    global BOARD
     FILES.update(files)
+    REMOVED_EARLIER.update(removed)
     try:
-        board = {point: mounted for mounted, point in VFS.mount()}["/"]
+        BOARD = {point: mounted for mounted, point in VFS.mount()}["/"]
     except TypeError:  # MicroPython before 1.25
-        board = VFS.VfsLfs2(rp2.Flash(), progsize=256)
+        BOARD = VFS.VfsLfs2(rp2.Flash(), progsize=256)
     VFS.umount("/")
-    VFS.mount(Overlay(board, CHANGES), "/")
+    VFS.mount(Overlay(BOARD, CHANGES), "/")
+
+
+def lift() -> None:
+    """Gives the board its own file system back."""
+    if BOARD:
+        VFS.umount("/")
+        VFS.mount(BOARD, "/")
+        os.chdir("/")
 
 
 VFS: "Any" = vfs
