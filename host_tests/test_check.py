@@ -7,6 +7,7 @@ from targets import BUILDER
 from picostm.check import check
 from picostm.device import Device
 from picostm.emulator import Emulator
+from picostm.errors import PicostmError
 from picostm.script import Script
 
 
@@ -28,12 +29,14 @@ def test_a_good_board_passes_and_is_measured_beside_the_emulator():
     assert re.search(r"^counter\.stm +[1-9][\d,]+ +[1-9][\d,]+$", text, re.MULTILINE)
 
 
-def test_wake_ups_are_headed_as_microseconds(monkeypatch):
+def test_wake_ups_are_headed_as_microseconds(device, monkeypatch):
+    def no_firmware(_):
+        raise PicostmError("none")
+
     monkeypatch.setattr("picostm.check._TESTS", {})
     monkeypatch.setattr("picostm.check._measure", lambda *_: {"queue.stm": 9, "wake.stm": 5})
     lines = []
-    with Device(Emulator(BUILDER.firmware())) as device:
-        check(device, lambda _: BUILDER.firmware(), 15, lines.append)
+    check(device, no_firmware, 15, lines.append)
     firsts = [line.split()[0] for line in lines[-4:]]
     assert firsts == ["cycles", "queue.stm", "microseconds", "wake.stm"]
 

@@ -89,7 +89,7 @@ def test_what_a_script_prints_as_its_time_runs_out_is_kept(device):
         device.finish(0.1)
 
 
-@pytest.mark.parametrize("text", ["a\x04\x04b", "\x04", "a\rb\r\nc\r", "\x04x\n\x04"])
+@pytest.mark.parametrize("text", ["a\x04\x04b\r\nc\r", "a\rb\x04x\n\x04"])
 def test_control_characters_are_output_like_any_other(text, device):
     assert device.check(Script(f"print(end={text!r})"), 60) == text
     result = device.run(Script(f"print(end={text!r})\nraise ValueError"), 60)
