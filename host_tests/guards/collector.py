@@ -87,6 +87,13 @@ MUTANTS = [
         + emulated("heap", "masked_code_writes_a_file_while_the_other_core_has_interrupts"),
     ),
     Mutant(
+        "serving the UARTs during a pause",
+        "port/runtime/rp2/pause.c",
+        "if (may_serve_uarts && for_marking) {",
+        "if (may_serve_uarts && !request) {",
+        emulated("collector", "a_uart_goes_on_receiving_during_a_pause"),
+    ),
+    Mutant(
         "lending the atomic sections' mutex",
         "port/runtime/rp2/mutexes.c",
         "STM_STORE(on_loan, true);",

@@ -80,7 +80,7 @@ MUTANTS = [
         "port/engine/log.h",
         "if ((--read)->var == var) {",
         "if (stm_bit((--read)->var) == stm_bit(var)) {",
-        [*on_unix("two_cores", "different_variables_never_conflict"), RANDOM_PROGRAMS],
+        on_unix("two_cores", "different_variables_never_conflict"),
     ),
     Mutant(
         "dooming a body that is unwinding from a retry",
@@ -115,14 +115,14 @@ MUTANTS = [
         "port/module/module.h",
         "stm_commit_count() == commits || stm_current()",
         "stm_commit_count() == commits || body",
-        on_unix("long_logs", "a_snapshot_of_variables_sees_one_state"),
+        emulated("long_logs", "a_snapshot_of_variables_sees_one_state"),
     ),
     Mutant(
         "copying for reversed()",
         "port/module/sequence.c",
         "attr == MP_QSTR___reversed__ && !stm_current()",
         "attr == MP_QSTR___reversed__ && !self",
-        on_unix("long_logs", "every_way_of_reading_outside_sees_one_state"),
+        emulated("long_logs", "every_way_of_reading_outside_sees_one_state"),
     ),
     Mutant(
         "trying an operation's writes first",
@@ -179,13 +179,14 @@ MUTANTS = [
     ),
     Mutant(
         "a spare error for each",
-        "port/runtime/spare_errors.h",
-        "stm_spare_errors[stm_spare_error_number()]",
-        "stm_spare_errors[0]",
-        on_unix(
+        "port/runtime/spare_errors.c",
+        "return get_core_num() * N_PLACES + place;",
+        "return place * 0;",
+        emulated(
             "errors",
             "with_the_heap_locked_each_core_gets_its_own",
             "with_the_heap_locked_a_callback_gets_its_own",
+            "with_the_heap_locked_a_hard_handler_gets_its_own",
         ),
     ),
     Mutant(

@@ -11,10 +11,10 @@ STM_INLINE size_t stm_box_size(const stm_var_t *var) {
 // A reader may copy while a committer does, and then throws its copy away.
 STM_INLINE void stm_copy_box(stm_word_t to, stm_word_t from, size_t size) {
     typedef uint32_t __attribute__((may_alias)) word_t;
-    bool is_aligned = (to | from | size) % sizeof(word_t) == 0;
+    bool is_aligned = (to | from) % sizeof(word_t) == 0;
     if (!STM_UNLIKELY(!is_aligned || size != sizeof(word_t))) {
         STM_STORE(*(word_t *)to, STM_LOAD(*(word_t *)from));
-    } else if (is_aligned) {
+    } else if (is_aligned && size % sizeof(word_t) == 0) {
         for (size_t i = size / sizeof(word_t); i--;) {
             STM_STORE(((word_t *)to)[i], STM_LOAD(((word_t *)from)[i]));
         }
@@ -28,11 +28,12 @@ STM_INLINE void stm_copy_box(stm_word_t to, stm_word_t from, size_t size) {
 // Finds room for the write's copy of the data.
 STM_INLINE bool stm_reserve_box(stm_tx_t *tx, stm_write_t *write, size_t size) {
 #if STM_BOXED
-    if (STM_UNLIKELY(size > (size_t)(tx->box_end - tx->box_next))) {
+    uintptr_t next = (uintptr_t)tx->box_next + size;
+    if (STM_UNLIKELY(next > (uintptr_t)tx->box_end)) {
         return false;
     }
     write->value = (stm_word_t)tx->box_next;
-    tx->box_next += size;
+    tx->box_next = (uint8_t *)next;
 #else
     (void)tx, (void)write, (void)size;
 #endif

@@ -122,10 +122,10 @@ STM_INLINE bool may_touch(stm_tx_t *tx, stm_boxed_var_t *box, stm_bits_t bit, si
            (!STM_UNLIKELY(STM_LOAD(box->size) != size) || fix_size(box, size));
 }
 
-STM_INLINE bool read_without_lock(tk_descriptor_t *self, const volatile void *shared, void *to,
-                                  size_t size) {
+STM_INLINE bool read_at_once(tk_descriptor_t *self, const volatile void *shared, void *to,
+                             size_t size) {
     stm_boxed_var_t *box = tk_find(shared);
-    if (STM_CLAIMS_AT_ACCESS || STM_UNLIKELY(!self || !box)) {
+    if (STM_UNLIKELY(!self || !box)) {
         return false;
     }
     stm_tx_t *tx = &self->tx;
@@ -134,7 +134,9 @@ STM_INLINE bool read_without_lock(tk_descriptor_t *self, const volatile void *sh
     if (STM_UNLIKELY(write) && write->value) {
         shared = (void *)*versioning_pending(write);
     } else {
-        stm_wait_if_hot(tx, bit);
+        if (!STM_CLAIMS_AT_ACCESS) {
+            stm_wait_if_hot(tx, bit);
+        }
         if (STM_UNLIKELY(!stm_log_note_read(&tx->log, &box->var, bit, NO_OWNER))) {
             return false;
         }
@@ -142,21 +144,36 @@ STM_INLINE bool read_without_lock(tk_descriptor_t *self, const volatile void *sh
     if (STM_UNLIKELY(!may_touch(tx, box, bit, size))) {
         return false;
     }
+    if (STM_CLAIMS_AT_ACCESS) {
+        stm_word_t data = (stm_word_t)to;
+        stm_irq_t irq = stm_lock();
+        bool is_read = stm_read_locked(tx, &box->var, NO_OWNER, &data, irq);
+        stm_unlock(irq);
+        return is_read;
+    }
     stm_copy_box((stm_word_t)to, (stm_word_t)shared, size);
     return !stm_is_in_doubt(tx, bit);
 }
 
-STM_INLINE bool write_without_lock(tk_descriptor_t *self, volatile void *shared, void *from,
-                                   size_t size) {
+STM_INLINE bool write_at_once(tk_descriptor_t *self, volatile void *shared, void *from,
+                              size_t size) {
     stm_boxed_var_t *box = tk_find(shared);
-    if (STM_CLAIMS_AT_ACCESS || STM_WRITES_IN_PLACE || STM_UNLIKELY(!self || !box)) {
+    if (STM_UNLIKELY(!self || !box)) {
         return false;
     }
     stm_tx_t *tx = &self->tx;
     stm_bits_t bit = stm_bit(&box->var);
     stm_write_t *write = stm_log_note_write(&tx->log, &box->var, bit, NO_OWNER);
-    if (STM_UNLIKELY(!write || !may_touch(tx, box, bit, size) ||
-                     !(STM_UNLIKELY(write->value) || stm_reserve_box(tx, write, size)))) {
+    if (STM_UNLIKELY(!write || !may_touch(tx, box, bit, size))) {
+        return false;
+    }
+    if (STM_CLAIMS_AT_ACCESS || STM_WRITES_IN_PLACE) {
+        stm_irq_t irq = stm_lock();
+        bool is_written = stm_write_locked(tx, write, (stm_word_t)from, irq);
+        stm_unlock(irq);
+        return is_written;
+    }
+    if (!STM_UNLIKELY(write->value) && STM_UNLIKELY(!stm_reserve_box(tx, write, size))) {
         return false;
     }
     stm_copy_box(write->value, (stm_word_t)from, size);
@@ -164,13 +181,13 @@ STM_INLINE bool write_without_lock(tk_descriptor_t *self, volatile void *shared,
 }
 
 void STM_IN_RAM(tk_tx_read_)(unsigned int id, const volatile void *shared, void *to, size_t size) {
-    if (STM_UNLIKELY(!read_without_lock(tk_descriptor(id), shared, to, size))) {
+    if (STM_UNLIKELY(!read_at_once(tk_descriptor(id), shared, to, size))) {
         access_carefully(id, &(access_t){shared, to, size, false});
     }
 }
 
 void STM_IN_RAM(tk_tx_write_)(unsigned int id, volatile void *shared, void *from, size_t size) {
-    if (STM_UNLIKELY(!write_without_lock(tk_descriptor(id), shared, from, size))) {
+    if (STM_UNLIKELY(!write_at_once(tk_descriptor(id), shared, from, size))) {
         access_carefully(id, &(access_t){shared, from, size, true});
     }
 }
