@@ -7,8 +7,13 @@ from picostm.boards import DEFAULT_STRATEGY, STRATEGIES
 from picostm.script import Script
 
 
-def check(target, seed, count, patience):
-    source = f"import random_programs\nrandom_programs.check({seed}, {count})"
+HERE = "check({}, {})"
+# Core 0's stack is too small for them. The commits that land then come from the other core.
+ON_CORE_1 = "stm.spawn(check, {}, {}, stack_size=32768).join()"
+
+
+def check(target, seed, count, patience, call=HERE):
+    source = "import stm\nfrom random_programs import check\n" + call.format(seed, count)
     result = target.run(Script(source, "driver", targets.helper_modules(source)), patience)
     assert result.exit_code == 0, result.output + result.error
     restarts = int(result.output)
@@ -27,4 +32,4 @@ def test_under_sanitizers(machine, seed, soak, patience):
 
 
 def test_on_the_pico(device, seed, soak, patience):
-    check(device, seed, 600 if soak else 30, patience)
+    check(device, seed, 600 if soak else 30, patience, ON_CORE_1)
