@@ -154,6 +154,8 @@ for number, hertz in ((0, 4_000), (7, 250_000), (2, 2_000_000)):
     pin = Pin(10 + (hertz > 4_000) + (hertz > 250_000))
     rp2.StateMachine(number, square, freq=hertz, set_base=pin).active(1)
 time.sleep_ms(40)
+for number in (0, 7, 2):  # or they would fill the record while the host gets round to asking
+    rp2.StateMachine(number).active(0)
 """)
     for pin, hertz in ((10, 4_000), (11, 250_000), (12, 2_000_000)):
         gaps = gaps_us(world.edges(pin))
