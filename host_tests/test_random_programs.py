@@ -6,7 +6,6 @@ import targets
 from picostm.boards import DEFAULT_STRATEGY, STRATEGIES
 from picostm.script import Script
 
-
 HERE = "check({}, {})"
 # Core 0's stack is too small for them. The commits that land then come from the other core.
 ON_CORE_1 = "stm.spawn(check, {}, {}, stack_size=32768).join()"
