@@ -43,9 +43,8 @@ static stm_deferred_t *reversed(stm_deferred_t *calls) {
 
 // Ctrl-C outranks other ways to end, and they outrank errors.
 static int urgency(void *exception) {
-    mp_obj_t raised = MP_OBJ_FROM_PTR(exception);
-    return !mp_obj_exception_match(raised, MP_OBJ_FROM_PTR(&mp_type_Exception)) +
-           mp_obj_exception_match(raised, MP_OBJ_FROM_PTR(&mp_type_KeyboardInterrupt));
+    return !stm_exception_is(exception, &mp_type_Exception) +
+           stm_exception_is(exception, &mp_type_KeyboardInterrupt);
 }
 
 void stm_run_deferred(stm_deferred_t *newest_first) {

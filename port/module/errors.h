@@ -18,6 +18,10 @@ typedef enum {
     STM_AWAITS_ROOM,
 } stm_awaited_t;
 
+STM_INLINE bool stm_exception_is(void *exception, const mp_obj_type_t *type) {
+    return mp_obj_exception_match(MP_OBJ_FROM_PTR(exception), MP_OBJ_FROM_PTR(type));
+}
+
 // `message` must be a constant.
 STM_NORETURN void stm_raise(const mp_obj_type_t *type, const char *message);
 STM_NORETURN void stm_raise_timeout(stm_awaited_t awaited);

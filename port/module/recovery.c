@@ -14,14 +14,11 @@ void stm_raise_restart(stm_tx_t *tx) {
     nlr_raise(MP_OBJ_FROM_PTR(&mp_const_GeneratorExit_obj));
 }
 
-static bool is_error(void *exception) {
-    return mp_obj_exception_match(MP_OBJ_FROM_PTR(exception), MP_OBJ_FROM_PTR(&mp_type_Exception));
-}
-
 // Whatever a body raises after it was told to stop is part of stopping. Ctrl-C and the like are
 // not. Until it is told, all that it has seen is consistent, so an error is a real one.
 bool stm_is_users_exception(const stm_run_t *run, void *exception) {
-    return !run->was_stopped || (exception != &mp_const_GeneratorExit_obj && !is_error(exception));
+    return !run->was_stopped || (exception != &mp_const_GeneratorExit_obj &&
+                                 !stm_exception_is(exception, &mp_type_Exception));
 }
 
 void stm_release_log(stm_tx_t *tx) {
@@ -67,7 +64,7 @@ static bool commit_when_allowed(stm_tx_t *tx) {
 
 static void raise_what_must_be_seen(const stm_run_t *run, void *exception) {
     if (exception && stm_is_users_exception(run, exception) &&
-        !(run->doubts & STM_DOUBT_SHAKE && is_error(exception))) {
+        !(run->doubts & STM_DOUBT_SHAKE && stm_exception_is(exception, &mp_type_Exception))) {
         nlr_jump(exception);
     }
     if (run->tx.interruption) {

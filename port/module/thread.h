@@ -22,8 +22,4 @@ mp_obj_t stm_call_method(mp_obj_t object, qstr name, mp_obj_t argument);
 mp_obj_t stm_new_task(mp_obj_t failures, mp_obj_t call, bool has_own_thread);
 void stm_forbid_transaction(void);
 
-STM_INLINE bool stm_exception_is(void *exception, const mp_obj_type_t *type) {
-    return mp_obj_exception_match(MP_OBJ_FROM_PTR(exception), MP_OBJ_FROM_PTR(type));
-}
-
 #endif // STM_THREAD_H

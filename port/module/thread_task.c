@@ -1,6 +1,5 @@
 // Task(failures, call): a call that one thread makes, and others join or cancel.
 #include "../runtime/cancel.h"
-#include "py/mperrno.h"
 #include "py/mphal.h"
 #include "py/objexcept.h"
 #include "thread.h"
