@@ -173,6 +173,13 @@ def test_a_dict_subclass_has_its_own_special_methods_and_a_mixins():
     same((bool(table), "a" in table, list(stm.Dict.__iter__(table))), (True, True, ["a"]))
 
 
+def test_a_dict_subclass_made_by_type():
+    plain = type("Plain", (stm.Dict,), {})({1: 2})
+    same((plain[1], len(plain), list(plain), repr(plain)), (2, 1, [1], "Dict({1: 2})"))
+    hiding = type("Hiding", (type(plain),), {"keys": lambda self: []})({1: 2})
+    same((list(hiding), bool(hiding), isinstance(hiding, stm.Dict)), ([], True, True))
+
+
 def test_a_dict_made_in_a_body_hashes_its_keys_there():
     number = stm.TVar(1)
 

@@ -79,7 +79,7 @@ def test_subclasses_are_shared_and_so_is_what_a_plain_base_assigns():
     class Bond(Savings):
         pass
 
-    for kind in (Savings, Bond):
+    for kind in (Savings, Bond, type("Made", (Savings,), {})):
         account = kind()
         with raises(stm.TransactionError):
             account.name_it()

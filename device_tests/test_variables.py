@@ -129,3 +129,11 @@ def test_subclassing_is_refused():
 
             class Mine(base):
                 pass
+
+
+def test_subclassing_by_type_is_refused_and_so_is_another_self():
+    for base, method in ((stm.TVar, "set"), (stm.Queue, "try_put"), (stm.List, "append")):
+        with raises(TypeError, "can't subclass"):
+            type("Mine", (base,), {})
+        with raises(TypeError):
+            getattr(base, method)([], 1)

@@ -34,15 +34,10 @@ def _init(self: object, mapping: object = None) -> None:
     _Native.__init__(self, mapping)
 
 
-# Not a class statement, which would come back here for its base.
-Dict = type(
-    "Dict",
-    (_Native,),
-    {
-        "__init__": _init,
-        "__iter__": _iterate,
-        "__repr__": _describe,
-        "__delitem__": _delete,
-        "items": atomic(_items),
-    },
-)
+METHODS = {
+    "__init__": _init,
+    "__iter__": _iterate,
+    "__repr__": _describe,
+    "__delitem__": _delete,
+    "items": atomic(_items),
+}

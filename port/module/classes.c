@@ -1,12 +1,6 @@
-// What a `class` statement does with our types as bases.
-#include <string.h>
-
+// What becomes of a class that has one of our types as a base.
+#include "../runtime/new_class.h"
 #include "module.h"
-
-void stm_refuse_subclass(const mp_obj_type_t *type) {
-    mp_raise_msg_varg(&mp_type_TypeError,
-                      MP_ERROR_TEXT("can't subclass %q: keep one in your class"), (qstr)type->name);
-}
 
 mp_obj_t stm_from_shim(const char *module, qstr name) {
     // Any list of names makes the import give the module itself, and not its package.
@@ -48,27 +42,41 @@ static void subclass_print(const mp_print_t *print, mp_obj_t self, mp_print_kind
     mp_obj_print_helper(print, text ? text : call_special(MP_QSTR___repr__, 1, &self), PRINT_STR);
 }
 
-// The arguments are the class's body, its name, and its bases.
-mp_obj_t stm_build_class(mp_obj_t build, size_t n_args, size_t n_kw, const mp_obj_t *args) {
-    mp_obj_t *changed = alloca((n_args + 2 * n_kw) * sizeof(mp_obj_t));
-    memcpy(changed, args, (n_args + 2 * n_kw) * sizeof(mp_obj_t));
+static mp_obj_t call_type(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases, mp_obj_t members) {
+    return make(&mp_type_type, 3, 0, (mp_obj_t[]){name, bases, members});
+}
+
+// Puts lib/stm/_dict.py's methods between a Dict and its subclass.
+static mp_obj_t with_inherited_methods(mp_make_new_fun_t make, mp_obj_t bases_in, size_t at) {
+    mp_obj_tuple_t *bases = MP_OBJ_TO_PTR(bases_in);
+    mp_obj_tuple_t *changed = MP_OBJ_TO_PTR(mp_obj_new_tuple(bases->len, bases->items));
+    changed->items[at] =
+        call_type(make, MP_OBJ_NEW_QSTR(MP_QSTR_Dict), mp_obj_new_tuple(1, &bases->items[at]),
+                  stm_from_shim("stm._dict", MP_QSTR_METHODS));
+    return MP_OBJ_FROM_PTR(changed);
+}
+
+mp_obj_t stm_new_class(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases, mp_obj_t members) {
+    const mp_obj_tuple_t *given = MP_OBJ_TO_PTR(bases);
     bool is_shared = false;
     bool is_dict = false;
-    for (size_t i = 2; i < n_args; i++) {
-        if (!mp_obj_is_type(args[i], &mp_type_type)) {
+    for (size_t i = 0; i < given->len; i++) {
+        if (!mp_obj_is_type(given->items[i], &mp_type_type)) {
             continue;
         }
-        const mp_obj_type_t *base = MP_OBJ_TO_PTR(args[i]);
+        const mp_obj_type_t *base = MP_OBJ_TO_PTR(given->items[i]);
         if (base->flags & STM_TYPE_FLAG_FINAL) {
-            stm_refuse_subclass(base);
+            mp_raise_msg_varg(&mp_type_TypeError,
+                              MP_ERROR_TEXT("can't subclass %q: keep one in your class"),
+                              (qstr)base->name);
         }
         if (base == &stm_type_Dict) {
-            changed[i] = stm_from_shim("stm._dict", MP_QSTR_Dict);
+            bases = with_inherited_methods(make, bases, i);
         }
         is_shared |= stm_is_shared_class(base);
-        is_dict |= mp_obj_is_subclass_fast(args[i], MP_OBJ_FROM_PTR(&stm_type_Dict));
+        is_dict |= mp_obj_is_subclass_fast(given->items[i], MP_OBJ_FROM_PTR(&stm_type_Dict));
     }
-    mp_obj_t built = mp_call_function_n_kw(build, n_args, n_kw, changed);
+    mp_obj_t built = call_type(make, name, bases, members);
     if (is_dict) {
         mp_obj_type_t *class = MP_OBJ_TO_PTR(built);
         class->flags |= STM_TYPE_FLAG_LENGTH_CHANGES;

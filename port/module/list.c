@@ -155,7 +155,6 @@ static void apply(list_obj_t *self, block_t *block, size_t old_len, const edit_t
 }
 
 static mp_obj_t join(mp_obj_t self, size_t n_args, const mp_obj_t *args, mp_call_fun_t body) {
-    stm_native_self(self, &stm_type_List);
     return stm_join(self, n_args, args, body);
 }
 

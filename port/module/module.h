@@ -124,7 +124,6 @@ void stm_blame(stm_word_t owner);
 
 // classes.c. A type with this flag cannot be a base class.
 #define STM_TYPE_FLAG_FINAL (0x8000)
-STM_NORETURN void stm_refuse_subclass(const mp_obj_type_t *type);
 #define STM_SLOT(type, name) ((type)->slots[(type)->slot_index_##name - 1])
 // Gives what a module of lib/stm calls `name`.
 mp_obj_t stm_from_shim(const char *module, qstr name);
@@ -134,14 +133,6 @@ bool stm_is_shared_class(const mp_obj_type_t *type);
 
 STM_INLINE mp_obj_t stm_identity_hash(mp_obj_t self) {
     return MP_OBJ_NEW_SMALL_INT((mp_uint_t)self);
-}
-
-// A subclass can still be made with type(), and its methods then get the wrapper as `self`.
-STM_INLINE void *stm_native_self(mp_obj_t self, const mp_obj_type_t *type) {
-    if (((mp_obj_base_t *)MP_OBJ_TO_PTR(self))->type != type) {
-        stm_refuse_subclass(type);
-    }
-    return MP_OBJ_TO_PTR(self);
 }
 
 #endif // STM_MODULE_H

@@ -137,7 +137,7 @@ static mp_obj_t exchange_at_once(queue_obj_t *self, stm_var_t *end, mp_obj_t ite
 }
 
 static mp_obj_t put(mp_obj_t self_in, mp_obj_t item, mp_obj_t timeout_ms) {
-    queue_obj_t *self = stm_native_self(self_in, &stm_type_Queue);
+    queue_obj_t *self = MP_OBJ_TO_PTR(self_in);
     if (!stm_current() && exchange_at_once(self, &self->tail, item)) {
         return mp_const_true;
     }
@@ -145,7 +145,7 @@ static mp_obj_t put(mp_obj_t self_in, mp_obj_t item, mp_obj_t timeout_ms) {
 }
 
 static mp_obj_t get(mp_obj_t self_in, mp_obj_t timeout_ms, mp_obj_t fallback) {
-    queue_obj_t *self = stm_native_self(self_in, &stm_type_Queue);
+    queue_obj_t *self = MP_OBJ_TO_PTR(self_in);
     mp_obj_t item = stm_current() ? MP_OBJ_NULL : exchange_at_once(self, &self->head, STM_EMPTY);
     return item ? item : stm_join(self_in, N_ARGS, (mp_obj_t[]){timeout_ms, fallback}, get_body);
 }
@@ -195,7 +195,6 @@ mp_obj_t stm_get_unless_it_would_wait(mp_obj_t getter) {
 }
 
 static mp_obj_t join(mp_obj_t self, const mp_obj_t *args, mp_call_fun_t body) {
-    stm_native_self(self, &stm_type_Queue);
     return stm_join(self, 0, args, body);
 }
 
@@ -264,7 +263,6 @@ static mp_obj_t clear_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_o
 }
 
 static mp_obj_t queue_clear(mp_obj_t self) {
-    stm_native_self(self, &stm_type_Queue);
     return stm_call(self, 0, 0, NULL, clear_body);
 }
 static MP_DEFINE_CONST_FUN_OBJ_1(queue_clear_obj, queue_clear);

@@ -100,7 +100,6 @@ mp_obj_t stm_tvar_copy(mp_obj_t self) {
 }
 
 static mp_obj_t join(mp_obj_t self, const mp_obj_t *args, mp_call_fun_t body) {
-    stm_native_self(self, &stm_type_TVar);
     return stm_join(self, 0, args, body);
 }
 
@@ -131,7 +130,7 @@ static mp_obj_t add_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_obj
 }
 
 static mp_obj_t tvar_add(mp_obj_t self, mp_obj_t amount) {
-    stm_var_t *var = &((tvar_obj_t *)stm_native_self(self, &stm_type_TVar))->var;
+    stm_var_t *var = &((tvar_obj_t *)MP_OBJ_TO_PTR(self))->var;
     mp_obj_t old = (mp_obj_t)STM_LOAD(var->value);
     if (!stm_current() && mp_obj_is_small_int(old) && mp_obj_is_small_int(amount)) {
         mp_int_t sum = MP_OBJ_SMALL_INT_VALUE(old) + MP_OBJ_SMALL_INT_VALUE(amount);
@@ -149,7 +148,6 @@ static mp_obj_t update_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_
 }
 
 static mp_obj_t tvar_update(mp_obj_t self, mp_obj_t function) {
-    stm_native_self(self, &stm_type_TVar);
     stm_check_body(function);
     return stm_call(self, 0, 0, &function, update_body);
 }

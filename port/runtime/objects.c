@@ -3,19 +3,7 @@
 
 #include "runtime.h"
 
-mp_obj_t __real_mp_load_build_class(void);
 mp_obj_t __real_mp_obj_len_maybe(mp_obj_t object);
-
-// MicroPython keeps a subclass's attribute assignments from its native base, so the module must
-// see every `class` statement.
-static mp_obj_t build_class(size_t n_args, const mp_obj_t *args, mp_map_t *keywords) {
-    return stm_build_class(__real_mp_load_build_class(), n_args, keywords->used, args);
-}
-static MP_DEFINE_CONST_FUN_OBJ_KW(build_class_obj, 0, build_class);
-
-mp_obj_t __wrap_mp_load_build_class(void) {
-    return MP_OBJ_FROM_PTR(&build_class_obj);
-}
 
 // bytearray() and array() make room for len(x) items, and then store as many as x gives.
 mp_obj_t __wrap_mp_obj_len_maybe(mp_obj_t object) {

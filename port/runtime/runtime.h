@@ -10,9 +10,7 @@
 
 // objects.c. Outside a transaction, this type's length says nothing of a later iteration.
 #define STM_TYPE_FLAG_LENGTH_CHANGES (0x4000)
-// The module defines these two. The first may refuse or replace the bases, and then calls `build`.
-mp_obj_t stm_build_class(mp_obj_t build, size_t n_args, size_t n_kw, const mp_obj_t *args);
-// Takes object.__setattr__() over, if it returns true.
+// The module defines this. It takes object.__setattr__() over, if it returns true.
 bool stm_set_shared_field(mp_obj_t instance, qstr name, mp_obj_t value);
 
 // What a soft reset clears.
