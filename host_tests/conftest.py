@@ -73,7 +73,7 @@ def emulator(request, machine, seed):
     return machine(targets.emulated, seed, DEFAULT_STRATEGY, board)
 
 
-@pytest.fixture(scope="module")  # an idle Pico 2 keeps a host core busy
+@pytest.fixture(scope="module")
 def workbench(seed):
     """An emulator of each board, apart from those that the device tests share."""
     with contextlib.ExitStack() as stack:

@@ -8,17 +8,6 @@ from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, STRATEGIES
 from picostm.errors import PicostmError
 
 SEEDS = 3
-#: What leans most on the chip. With --soak or --pico-board, the second board runs everything.
-ON_THE_SECOND_BOARD = (
-    "test_asyncio.test_the_loop_sleeps_while_a_task_waits",
-    "test_collector.test_collections_while_threads_start_and_end",
-    "test_handlers.",
-    "test_interrupts.",
-    "test_spawn.",
-    "test_transactions.",
-    "test_two_cores.",
-    "test_waiting.",
-)
 # This freezes core 1 at a number of the Cortex-M0+'s instructions.
 ONLY_ON_THE_PICO = "test_spawn.test_spawn_waits_for_a_core_that_is_slow_to_leave"
 
@@ -29,10 +18,6 @@ def everything(case):
 
 def races(case):
     return "racy" in case.markers
-
-
-def chips_own(case):
-    return case.name.startswith(ON_THE_SECOND_BOARD)
 
 
 def plan(config):
@@ -51,7 +36,7 @@ def plan(config):
             yield f"emulated-{strategy}-seed{seed + n}", "emulator", how, scale, chosen
     if board == DEFAULT_BOARD:
         how = (targets.emulated, seed, DEFAULT_STRATEGY, "RPI_PICO2")
-        yield f"pico2-seed{seed}", "emulator", how, scale, everything if soak else chips_own
+        yield f"pico2-seed{seed}", "emulator", how, scale, everything
 
 
 def pytest_generate_tests(metafunc):

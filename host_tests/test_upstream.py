@@ -1,8 +1,13 @@
 """The emulated cores against work that was not written for them."""
 
+import json
+import subprocess
+
 import pytest
 import upstream
 from targets import CHECKED, EMULATED_BOARDS
+
+from picostm.emulator.install import NODE, installed_emulator
 
 #: The parts of MicroPython's suite that lean hardest on arithmetic, the FPU and the peripherals.
 QUICK = (
@@ -23,6 +28,15 @@ def test_part_of_micropythons_own_suite(board, tmp_path):
     outcomes = upstream.run(CHECKED.firmware(board), upstream.matching(*QUICK), tmp_path)
     assert upstream.failures(outcomes) == {}
     assert list(outcomes.values()).count("pass") >= 15
+
+
+@pytest.mark.parametrize(("chip", "least_wide"), [("RP2040", 5_000), ("RP2350", 30_000)])
+def test_a_sprint_does_what_the_librarys_core_does(chip, least_wide):
+    command = [NODE, installed_emulator() / "agreement.mjs", chip]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    compared = json.loads(done.stdout)
+    assert compared["narrow"] > 100_000 and compared["wide"] > least_wide
 
 
 def add_with_carry(a, b, carry):

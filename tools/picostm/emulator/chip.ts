@@ -17,6 +17,7 @@ import { type ResetCause, Watchdog } from "./peripherals/watchdog.ts";
 import { PIN_COUNT, Pin } from "./pin.ts";
 import { PROBE_BASE, Probe } from "./probe.ts";
 import { type RomCall, romCalls } from "./rom-calls.ts";
+import type { Sprint } from "./sprint/sprint.ts";
 import { Stalls } from "./stalls.ts";
 import { XipCache } from "./xip-cache.ts";
 
@@ -27,7 +28,7 @@ const MOST_INSTANT_ALARMS = 1e6;
 
 export interface ChipOptions {
   /** The chip works on these in place, so they outlive it. */
-  flash: Uint8Array;
+  sprint: Sprint;
   watchdogRegisters: Record<number, number>;
   seed: number;
   xipCache: boolean;
@@ -51,6 +52,7 @@ export class Chip implements Bus, Socket {
   readonly pins = Array.from({ length: PIN_COUNT }, (_, number) => new Pin(number));
   readonly cpus: Cpu[];
   readonly probe: Probe;
+  readonly sprint: Sprint;
   readonly stalls: Stalls;
   readonly adc: Adc;
   readonly usb: UsbSerial;
@@ -74,8 +76,9 @@ export class Chip implements Bus, Socket {
     this.lacks = options.onLacking;
     this.clock = library.clock;
     this.rom = library.bootrom;
-    this.ram = library.sram;
-    this.flash = options.flash;
+    this.sprint = options.sprint;
+    this.ram = this.sprint.ram.fill(0);
+    this.flash = this.sprint.flash;
     this.cache = options.xipCache ? new XipCache() : null;
     this.stalls = new Stalls(options.seed);
     this.romCalls = romCalls(this);
@@ -122,6 +125,9 @@ export class Chip implements Bus, Socket {
     const { stalls } = this;
     const [core0, core1] = this.cpus;
     for (let left = instructions; left > 0; left--) {
+      const sprinted = this.sprintUpTo(Math.min(left, stalls.countdown) - 1);
+      left -= sprinted;
+      stalls.countdown -= sprinted;
       const cpu = core0.time <= core1.time ? core0 : core1;
       if (cpu.time === Number.POSITIVE_INFINITY) {
         return;
@@ -213,6 +219,19 @@ export class Chip implements Bus, Socket {
       this.lacks(name ?? `the registers at ${hex(address & ~0xfff)}`);
     }
     return known;
+  }
+
+  /** A sprint reads flash at no cost and with no check. */
+  private sprintUpTo(instructions: number): number {
+    if (this.cache || this.flashBusy || this.stopReason !== null) {
+      return 0;
+    }
+    const { cpus, clock } = this;
+    const alarm = clock.nextAlarm?.nanos ?? Number.POSITIVE_INFINITY;
+    const until = Math.min(alarm, cpus[0].ordinaryUntil, cpus[1].ordinaryUntil);
+    return until <= Math.min(cpus[0].time, cpus[1].time)
+      ? 0
+      : this.sprint.run(cpus, instructions, until, this.cycleNanos);
   }
 
   /** Goes from alarm to alarm, since any of them may stop the chip. Returns whether none did. */

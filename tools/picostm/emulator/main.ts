@@ -5,6 +5,7 @@ import { Fault, Unmodelled } from "./fault.ts";
 import type { Model } from "./model.ts";
 import { Pico } from "./pico.ts";
 import { Serial } from "./serial.ts";
+import { Sprint } from "./sprint/sprint.ts";
 import { type Part, World } from "./world/world.ts";
 
 interface Settings {
@@ -32,7 +33,10 @@ const OUTPUT_BACKLOG_BYTES = 1 << 20;
 
 const settings: Settings = JSON.parse(process.argv[2]);
 const makeModel = await loadModel();
-const flash = new Uint8Array(readFileSync(settings.flashPath));
+const image = readFileSync(settings.flashPath);
+const sprint = new Sprint(settings.chip === "RP2350", image.length);
+const { flash } = sprint;
+flash.set(image);
 const serial = new Serial();
 let watchdogRegisters = {};
 let lacking = new Set<string>();
@@ -52,7 +56,7 @@ async function loadModel(): Promise<() => Model> {
 
 function powerUp(): Pico {
   const onLacking = (what: string) => lacking.add(what);
-  const options = { ...settings, flash, watchdogRegisters, onLacking };
+  const options = { ...settings, sprint, watchdogRegisters, onLacking };
   const board = new Pico(makeModel(), options, serial, () => {
     lacking = new Set();
     report({ event: "connected" });

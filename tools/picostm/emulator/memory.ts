@@ -54,11 +54,11 @@ export class Memory {
     // Flash appears several times, once for each caching mode.
     this.flashWindow = backing.isRp2350 ? 0x10000000 : 0x04000000;
     this.ram8 = ram;
-    this.ram16 = new Uint16Array(ram.buffer);
-    this.ram32 = new Uint32Array(ram.buffer);
+    this.ram16 = new Uint16Array(ram.buffer, ram.byteOffset, ram.length / 2);
+    this.ram32 = new Uint32Array(ram.buffer, ram.byteOffset, ram.length / 4);
     this.flash8 = flash;
-    this.flash16 = new Uint16Array(flash.buffer);
-    this.flash32 = new Uint32Array(flash.buffer);
+    this.flash16 = new Uint16Array(flash.buffer, flash.byteOffset, flash.length / 2);
+    this.flash32 = new Uint32Array(flash.buffer, flash.byteOffset, flash.length / 4);
   }
 
   // The cores add addresses as JavaScript numbers, so every access wraps its own to 32 bits.

@@ -33,9 +33,9 @@ export interface Layout {
   unmodelled: Record<number, string>;
 }
 
-/** A library's chip. We keep its memory, timers, PWM and USB, and the blocks that booting needs. */
+/** A library's chip. We keep its boot ROM, timers, PWM and USB, and the blocks that booting needs. */
 export interface Library
-  extends Pick<RP2040, "sram" | "flash" | "bootrom" | "logger" | "setInterrupt">,
+  extends Pick<RP2040, "bootrom" | "logger" | "setInterrupt">,
     Pick<RP2040, "readUint32" | "writeUint32" | "writeUint16" | "writeUint8"> {
   clock: Clock;
   peripherals: Record<number, Registers>;

@@ -1,6 +1,7 @@
 import type { Clock } from "../bus.ts";
 import { hex } from "../fault.ts";
 import { type Backing, type Master, Memory } from "../memory.ts";
+import type { Sprint } from "../sprint/sprint.ts";
 
 /** The page of each core's interrupt controller, and its system control register there. */
 export const PRIVATE_PAGE = 0xe000e;
@@ -11,6 +12,7 @@ const SEVONPEND = 1 << 4;
 /** What a core needs of the chip. */
 export interface Socket extends Backing {
   readonly clock: Clock;
+  readonly sprint: Sprint;
   sendEvent(): void;
 }
 
@@ -27,7 +29,14 @@ export abstract class Cpu implements Master {
   protected systemControl = 0;
 
   abstract readonly registers: Uint32Array;
-  abstract readonly core: { cycles: number; eventRegistered: boolean; waiting: boolean };
+  abstract readonly core: {
+    cycles: number;
+    eventRegistered: boolean;
+    waiting: boolean;
+    interruptsUpdated: boolean;
+  };
+  /** The flags, and on the Cortex-M33 the state of an IT block. */
+  abstract status: number;
   abstract get masked(): boolean;
   abstract get inHandler(): boolean;
   /** Whether it has left the boot ROM's vector table. */
@@ -52,6 +61,11 @@ export abstract class Cpu implements Master {
 
   get awakeCycles(): number {
     return this.core.cycles;
+  }
+
+  /** When it next needs more than its instruction run. */
+  get ordinaryUntil(): number {
+    return this.traced || this.core.interruptsUpdated ? this.time : Number.POSITIVE_INFINITY;
   }
 
   describeFault(what: string): string {

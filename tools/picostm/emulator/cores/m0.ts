@@ -26,7 +26,8 @@ export class M0 extends Cpu {
     };
     const onBreak = () => this.breakpoint();
     this.core = another(library.core, Object.assign(memory, { logger, onBreak }));
-    this.registers = this.core.registers;
+    this.registers = socket.sprint.registersOf(id).fill(0);
+    Object.assign(this.core, { registers: this.registers });
     const chip = { core: this.core, clock: socket.clock, clkSys: library.clkSys, logger };
     this.ppb = another(library.ppb, chip, "PPB");
     this.arithmetic = another(library.sio, chip);
@@ -40,6 +41,15 @@ export class M0 extends Cpu {
       }
     };
     memory.own.set(PRIVATE_PAGE, registers(read, write));
+  }
+
+  get status(): number {
+    const { N, Z, C, V } = this.core;
+    return (+N << 31) | (+Z << 30) | (+C << 29) | (+V << 28);
+  }
+
+  set status(bits: number) {
+    this.core.APSR = bits;
   }
 
   get masked(): boolean {

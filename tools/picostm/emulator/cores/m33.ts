@@ -48,7 +48,8 @@ export class M33 extends Cpu {
     const chip = Object.assign(memory, { ppb, logger, onTrace() {} });
     const core = new CortexM33Core(chip as never, `core ${id}`, id);
     this.core = core;
-    this.registers = core.regs.r;
+    this.registers = socket.sprint.registersOf(id).fill(0);
+    Object.assign(core.regs, { r: this.registers });
     this.nvic = ppb.coreState[id];
     this.sio = sio;
     this.fpu = new Fpu(core.regs, memory);
@@ -71,6 +72,14 @@ export class M33 extends Cpu {
     };
     memory.own.set(PRIVATE_PAGE, registers(read, write));
     memory.own.set(PRIVATE_PAGE + 0x20, registers(read, write));
+  }
+
+  get status(): number {
+    return this.core.regs.xpsr | 0;
+  }
+
+  set status(bits: number) {
+    this.core.regs.xpsr = bits;
   }
 
   get masked(): boolean {
