@@ -6,6 +6,7 @@ import time
 import stm
 
 ON_PICO = sys.platform == "rp2"
+ON_PICO_2 = "RP2350" in sys.implementation._machine
 SCALE = 1
 
 

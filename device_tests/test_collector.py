@@ -3,7 +3,7 @@ import gc
 import time
 
 import stm
-from support import ON_PICO, Background, both_cores, emulator, pico, racy, rounds, same
+from support import ON_PICO, ON_PICO_2, Background, both_cores, emulator, pico, racy, rounds, same
 
 WANTED = [b"%02d" % i * 16 for i in range(16)]
 
@@ -475,13 +475,14 @@ def test_a_uart_goes_on_receiving_during_a_pause():
     import machine
     import rp2
 
-    data_register, control, dma_control = 0x40034000, 0x40034030, 0x40034048
+    data_register, request = (0x40070000, 28) if ON_PICO_2 else (0x40034000, 20)
+    control, dma_control = data_register + 0x30, data_register + 0x48
     uart, text = machine.UART(0, 460800, rxbuf=2048), b"U" * 1000
     machine.mem32[control] |= 0x80  # loop back
     machine.mem32[dma_control] = 3
     live, dma = [[i] for i in range(600)], rp2.DMA()
     with Background(lambda: (gc.collect(), time.sleep_ms(2))):
-        ctrl = dma.pack_ctrl(size=0, inc_write=False, treq_sel=20)
+        ctrl = dma.pack_ctrl(size=0, inc_write=False, treq_sel=request)
         dma.config(read=text, write=data_register, count=len(text), ctrl=ctrl, trigger=True)
         time.sleep_ms(30)
     same((len(uart.read()), len(live)), (len(text), 600))

@@ -8,8 +8,6 @@ from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, STRATEGIES
 from picostm.errors import PicostmError
 
 SEEDS = 3
-# This freezes core 1 at a number of the Cortex-M0+'s instructions.
-ONLY_ON_THE_PICO = "test_spawn.test_spawn_waits_for_a_core_that_is_slow_to_leave"
 
 
 def everything(case):
@@ -47,7 +45,6 @@ def pytest_generate_tests(metafunc):
             for name, kind, how, scale, chosen in plan(metafunc.config)
             for case in all_cases()
             if case.runs_on(kind) and chosen(case)
-            if case.name != ONLY_ON_THE_PICO or "RPI_PICO2" not in how
         ],
     )
 

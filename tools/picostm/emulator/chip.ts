@@ -227,7 +227,9 @@ export class Chip implements Bus, Socket {
       return 0;
     }
     const { cpus, clock } = this;
-    const alarm = clock.nextAlarm?.nanos ?? Number.POSITIVE_INFINITY;
+    // The libraries keep this to themselves, and their getter answers 0 for "now" and "never".
+    const { nextAlarm } = clock as { nextAlarm?: { nanos: number } };
+    const alarm = nextAlarm?.nanos ?? Number.POSITIVE_INFINITY;
     const until = Math.min(alarm, cpus[0].ordinaryUntil, cpus[1].ordinaryUntil);
     return until <= Math.min(cpus[0].time, cpus[1].time)
       ? 0

@@ -60,8 +60,8 @@ def _bundle(files: list[Path], scratch: Path) -> Path:
     npm_install(scratch, "--omit=dev", "--prefer-offline")
     bundle = scratch / "bundle"
     run_step("Bundling the emulator", [NODE, "-e", _BUNDLE, bundle], scratch, NODE_ENVIRONMENT)
-    compiler = [NODE, "node_modules/assemblyscript/bin/asc.js", "-O3", "--runtime=stub"]
-    loop = [*compiler, "sprint/loop.ts", "-o", bundle / "loop.wasm"]
+    compiler = [str(NODE), "node_modules/assemblyscript/bin/asc.js", "-O3", "--runtime=stub"]
+    loop = [*compiler, "sprint/loop.ts", "-o", str(bundle / "loop.wasm")]
     run_step("Compiling the emulator's inner loop", loop, scratch, NODE_ENVIRONMENT)
     (bundle / "licences").mkdir()
     for name in _BUNDLED_PACKAGES:
