@@ -11,7 +11,7 @@ import pytest
 import targets
 from targets import BUILDER
 
-from picostm.device import Device, DeviceHung
+from picostm.device import Device, DeviceHung, Result
 from picostm.emulator import Emulator
 from picostm.emulator.stream import Stream
 from picostm.errors import PicostmError
@@ -98,6 +98,30 @@ def test_control_characters_are_output_like_any_other(text, device):
 
 def test_output_that_looks_like_the_end_does_not_pass(device):
     assert device.run(Script(r"print('\x04\x04>'); import time; time.sleep(1); 1 / 0")).exit_code
+
+
+@pytest.mark.parametrize(("ending", "code"), [("", 0), ("[0] * 9", 1), ("raise leaving", 3)])
+def test_a_script_may_end_with_the_heap_locked(ending, code, device):
+    source = "from micropython import heap_lock\nleaving = SystemExit(3)\nheap_lock()\nheap_lock()"
+    assert device.run(Script(f"{source}\n{ending}"), 20).exit_code == code
+    assert device.check(Script("print([0])"), 20) == "[0]\n"
+
+
+def test_what_is_printed_where_a_traceback_would_go_is_no_failure(device):
+    """A handler or a thread does this by chance. A second terminal sees when."""
+    source = """
+import io, os
+class Terminal(io.IOBase):
+    late = ["late"]
+    def write(self, data):
+        if data == b"\\x04" and self.late:
+            print(self.late.pop())
+        return len(data)
+    def ioctl(self, *_):
+        return 0
+os.dupterm(Terminal())
+"""
+    assert device.run(Script(source), 20) == Result("late\n", "", 0)
 
 
 def test_output_that_nothing_reads_is_not_dropped_in_silence(monkeypatch):

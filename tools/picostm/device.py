@@ -14,7 +14,7 @@ from typing import Protocol
 from picostm.emulator import Emulator
 from picostm.errors import BoardReset, PicostmError
 from picostm.keyboard import Keyboard, Typist
-from picostm.script import END_MARK, EXIT_MARK, Script
+from picostm.script import END_MARK, EXIT_MARK, FAILED_MARK, Script
 
 _CTRL_A, _CTRL_B, _CTRL_C, _CTRL_D = b"\x01", b"\x02", b"\x03", b"\x04"
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
@@ -27,8 +27,9 @@ _POLL_SECONDS = 0.2
 _TYPING_POLL_SECONDS = 0.02
 _RESET_ATTEMPTS = 2
 # The REPL ends a run with Ctrl-D, the traceback, Ctrl-D and its prompt. A script may print Ctrl-D
-# too, so before END_MARK only the whole of that counts, and then only as a failure.
+# too, so before a mark only the whole of that counts, and then only as a failure.
 _UNMARKED_END = re.compile(rb"\x04[^\x04]*\x04>")
+_MARK = re.compile(b"(%b|%b)" % (END_MARK, FAILED_MARK))
 _UNDECIDED = re.compile(
     rb"(\x04[^\x04\x05]{0,2000}\x04?|\r|%b)\Z"
     % b"|".join(END_MARK[:length] for length in range(1, len(END_MARK)))
@@ -86,7 +87,7 @@ class Device:
         self._patience = _EMULATED_HANDSHAKE_SECONDS if self.emulator else _HANDSHAKE_SECONDS
         self._unread = b""
         self._typist: Typist | None = None
-        self._has_ended = False
+        self._mark = b""
         #: Code that `close` runs, to undo what was set up for the scripts.
         self.parting = ""
 
@@ -212,7 +213,7 @@ class Device:
     def _paste(self, code: bytes) -> None:
         """The device compiles as it reads, and says when it has room for more."""
         deadline = time.monotonic() + self._patience
-        self._has_ended = False
+        self._mark = b""
         self._link.write(_START_PASTE)
         self._read_until(_PASTE_STARTED, deadline)
         window = room = int.from_bytes(self._take(2, deadline), "little")
@@ -234,15 +235,20 @@ class Device:
             on_output(text)
         self._typist = None
         traceback = "".join(self._read_part(self._take_to_ctrl_d, deadline))
-        return traceback or ("" if self._has_ended else _CUT_SHORT)
+        if self._mark != END_MARK:
+            return traceback or _CUT_SHORT
+        # What a handler or a thread prints just then is no traceback.
+        if traceback:
+            on_output(traceback)
+        return ""
 
     def _take_output(self) -> tuple[bytes, bool]:
         """What is surely the script's output, and whether that is the last of it."""
-        if self._has_ended:
+        if self._mark:
             return self._take_to_ctrl_d()
-        data, mark, rest = self._unread.partition(END_MARK)
-        if mark:
-            self._has_ended, self._unread = True, rest
+        data, *marked = _MARK.split(self._unread, maxsplit=1)
+        if marked:
+            self._mark, self._unread = marked
             rest, ended = self._take_to_ctrl_d()
             return data + rest, ended
         if end := _UNMARKED_END.search(data):

@@ -14,29 +14,38 @@ from picostm.errors import PicostmError
 from picostm.keyboard import ASKS, END_OF_INPUT
 
 EXIT_MARK = "picostm-exit:"
-#: Printed when a script has ended. No text has these bytes.
+#: One of these is printed when a script has ended. No text has their bytes.
 END_MARK = b"\xfe\xf8\xff\xfa"
+FAILED_MARK = b"\xfe\xf8\xff\xfb"
 LIBRARY = "lib"
 
 # All of this is one function, which takes its own name out of the script's globals.
-# The REPL would take SystemExit for a soft reset, and lose the code.
+# The REPL would take SystemExit for a soft reset, and lose the code. It dies of a locked heap.
 _RUN = """
 def _run():
  import sys
+ from micropython import heap_lock,heap_unlock
  del globals()['_run']
 {setup}
+ end={failed!r}
  try:
-  code=compile({source!r},{name!r},'exec')
+  try:
+   code=compile({source!r},{name!r},'exec')
 {before}
-  exec(code,globals())
+   exec(code,globals())
 {after}
- except SystemExit as e:
-  if e.value:raise Exception({mark!r}+str(e.value))
- finally:sys.stdout.write({end!r})
- tasks='stm' in sys.modules and sys.modules.get('stm._task')
- if tasks and tasks.unjoined_failures.value:
-  raise Exception({mark!r}+'a task failed and was never joined')
+   status=0
+  except SystemExit as e:status=e.value
+  finally:
+   heap_lock()
+   while heap_unlock()>0:pass
+  if status:raise Exception({mark!r}+str(status))
+  tasks='stm' in sys.modules and sys.modules.get('stm._task')
+  if tasks and tasks.unjoined_failures.value:
+   raise Exception({mark!r}+'a task failed and was never joined')
 {verdict}
+  end={end!r}
+ finally:sys.stdout.write(end)
 _run()
 """
 # Modules are served from RAM, so that running a script never changes a board's files.
@@ -117,10 +126,11 @@ class Script:
             name=self.name,
             mark=EXIT_MARK,
             end=END_MARK,
+            failed=FAILED_MARK,
             setup=indent("\n".join(setup), " "),
-            before=indent(self.before, "  "),
-            after=indent(self.after, "  "),
-            verdict=indent(_FAIL_IF_UNHANDLED if self.strict else "", " "),
+            before=indent(self.before, "   "),
+            after=indent(self.after, "   "),
+            verdict=indent(_FAIL_IF_UNHANDLED if self.strict else "", "  "),
         ).encode()
 
 

@@ -10,7 +10,7 @@ from picostm.errors import PicostmError
 _PINS = range(30)
 _ADC_PINS = range(26, 30)
 #: Code that tells the emulator that the script starts now.
-MARK_THE_START = "import machine\nmachine.mem32[0x4007C030]=1"
+MARK_THE_START = "import umachine\numachine.mem32[0x4007C030]=1"
 
 _Handler = Callable[[str, bytes], bytes]
 
