@@ -2,7 +2,18 @@ import _thread
 import time
 
 import stm
-from support import ON_PICO, Background, emulator, pico, racy, raises, rounds, same, wait_until
+from support import (
+    ON_PICO,
+    ON_PICO_2,
+    Background,
+    emulator,
+    pico,
+    racy,
+    raises,
+    rounds,
+    same,
+    wait_until,
+)
 
 limit = 5
 
@@ -165,6 +176,27 @@ def test_spawn_waits_for_a_core_that_is_slow_to_leave():
     task.join(0)
     Timer(period=5, mode=Timer.ONE_SHOT, callback=lambda _: gc.collect())  # its pause thaws it
     same(stm.spawn(abs, -1).join(), 1)
+
+
+@emulator
+def test_a_line_that_a_thread_left_on_does_not_keep_its_core_awake():
+    import probe
+    from machine import SPI, mem32
+
+    # SPI1's line, which on the Pico 2 is past the first word of switches.
+    line, mask_register = (32, 0x40088014) if ON_PICO_2 else (19, 0x40040014)
+
+    def switch_on():
+        mem32[0xE000E100 + 4 * (line // 32)] = 1 << line % 32
+
+    SPI(1)
+    stm.spawn(switch_on).join()
+    time.sleep_ms(1)
+    before = mem32[probe.AWAKE_CYCLES[1]]
+    mem32[mask_register] = 8  # there is room to send
+    time.sleep_ms(1)
+    mem32[mask_register] = 0
+    same(mem32[probe.AWAKE_CYCLES[1]], before)
 
 
 @pico

@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 
 EMULATED = "test_device.py::test_on[emulated-optimistic-buffer-seed1-test_{}]"
+PICO_2 = "test_device.py::test_on[pico2-seed1-test_{}]"
 UNIX = "test_device.py::test_on[unix-optimistic-buffer-test_{}]"
 EXPLORED = "test_engine.py::test_every_interleaving_is_serializable[{}]"
 
 
 def emulated(module, *names):
     return [EMULATED.format(f"{module}.test_{name}") for name in names]
+
+
+def on_pico_2(module, *names):
+    return [PICO_2.format(f"{module}.test_{name}") for name in names]
 
 
 def on_unix(module, *names):

@@ -1,4 +1,4 @@
-from guards import Mutant, emulated, on_unix
+from guards import Mutant, emulated, on_pico_2, on_unix
 
 STOP_BUTTON = "test_resets.py::test_the_stop_button_while_core_1[{}]"
 
@@ -22,6 +22,20 @@ MUTANTS = [
         "    ending = true;",
         "",
         emulated("spawn", "spawn_waits_for_a_core_that_is_slow_to_leave"),
+    ),
+    Mutant(
+        "switching off the lines past 31",
+        "port/runtime/rp2/core1.c",
+        "32 * word < NUM_IRQS",
+        "word < 1",
+        on_pico_2("spawn", "a_line_that_a_thread_left_on_does_not_keep_its_core_awake"),
+    ),
+    Mutant(
+        "leaving a set alarm alone",
+        "port/runtime/rp2/sleep.c",
+        "if (!alarm->is_set || late_ms > 1) {",
+        "if (late_ms | 1) {",
+        on_pico_2("waiting", "a_waiting_core_sleeps"),
     ),
     Mutant(
         "waiting out a flash write in RAM",
