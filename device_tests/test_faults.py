@@ -2,42 +2,13 @@ import gc
 
 import probe
 import stm
-from support import ON_PICO, Background, emulator, pico, racy, raises, rounds, same
-
-BLOCK = 16 if ON_PICO else 32
-
-
-def fails_with_only(blocks, action):
-    """Runs the action with just that much heap, and returns whether that was too little."""
-    gc.collect()
-    gc.disable()
-    hogs, spare = [None] * 400, [None] * (4 * blocks + 4)
-    size, count = gc.mem_free(), 0
-    while size >= BLOCK // 2:
-        try:
-            hogs[count] = b"x" * size if size > 2 * BLOCK else float(count)
-            count += 1
-        except MemoryError:
-            size //= 2
-    spare.clear()  # frees its storage at once
-    try:
-        action()
-        return False
-    except MemoryError:
-        return True
-    finally:
-        hogs.clear()
-        gc.enable()
+from scarce_heap import with_more_and_more_heap
+from support import Background, emulator, pico, racy, raises, rounds, same
 
 
 def check_every_allocation(action, state, wanted):
-    """Gives the action one more block each time, so that each allocation in turn fails."""
-    before, blocks = state(), 0
-    while fails_with_only(blocks, action):
-        same((state(), stm.in_transaction()), (before, False))
-        # Each step costs the emulator a tenth of a second, so its quick run takes strides.
-        blocks += 1 if rounds(1) > 1 else 1 + 2 * blocks
-    assert blocks > 0
+    before = state()
+    with_more_and_more_heap(action, lambda: same((state(), stm.in_transaction()), (before, False)))
     same(state(), wanted)
 
 

@@ -1,43 +1,10 @@
 """MemoryError at each allocation of a task, a worker and an outbox."""
 
-import gc
 import time
 
 import stm
-from support import ON_PICO, rounds, same
-
-BLOCK = 16 if ON_PICO else 32
-
-
-def run_with_only(blocks, action):
-    """Returns the action's result, or None if that much heap was too little."""
-    gc.collect()
-    gc.disable()
-    filler, room = [None] * 400, [None] * (4 * blocks + 4)
-    size, used = gc.mem_free(), 0
-    while size >= BLOCK // 2:
-        try:
-            filler[used] = b"x" * size if size > 2 * BLOCK else float(used)
-            used += 1
-        except MemoryError:
-            size //= 2
-    room.clear()  # frees its storage at once
-    try:
-        return action()
-    except MemoryError:
-        return None
-    finally:
-        filler.clear()
-        gc.enable()
-
-
-def with_more_and_more_heap(action, after_a_failure):
-    blocks = 0
-    while (result := run_with_only(blocks, action)) is None:
-        after_a_failure()
-        blocks += 1 if rounds(1) > 1 else 1 + 2 * blocks
-    assert blocks > 0
-    return result
+from scarce_heap import run_with_only, with_more_and_more_heap
+from support import same
 
 
 def test_in_submit_and_map():
