@@ -166,3 +166,20 @@ def test_the_loop_sleeps_while_a_task_waits():
     task = stm.spawn(watch_core_0)
     assert asyncio.run(stm.atomically_async(queue.get)) < 30000
     task.join()
+
+
+@emulator
+def test_the_loop_sleeps_on_either_core_while_a_timeout_runs():
+    import asyncio
+
+    from machine import mem32
+
+    def awake_cycles(core):
+        asyncio.new_event_loop()
+        before = mem32[probe.AWAKE_CYCLES[core]]
+        with raises(stm.Timeout):
+            asyncio.run(stm.Queue(1).get_async(50))  # six million cycles
+        return mem32[probe.AWAKE_CYCLES[core]] - before
+
+    assert awake_cycles(0) < 600_000
+    assert stm.spawn(awake_cycles, 1).join() < 600_000

@@ -199,6 +199,54 @@ def test_a_line_that_a_thread_left_on_does_not_keep_its_core_awake():
     same(mem32[probe.AWAKE_CYCLES[1]], before)
 
 
+@emulator
+def test_a_task_gets_the_same_depth_wherever_its_launch_is_held_up():
+    import probe
+    from machine import Pin, mem32
+
+    def depth():
+        try:
+            return depth() + 1
+        except RuntimeError:
+            return 0
+
+    def spawn_with_a_delay_after(instructions):
+        mem32[probe.PULSE_AFTER] = instructions
+        task = stm.spawn(depth, stack_size=3072)
+        left = mem32[probe.PULSE_AFTER]
+        return task.join(), left
+
+    Pin(15, Pin.IN).irq(lambda _: time.sleep_us(100), Pin.IRQ_RISING, hard=True)
+    mem32[probe.PULSE_PIN] = 15
+    spawn_with_a_delay_after(0)
+    usual, left = spawn_with_a_delay_after(1_000_000)
+    # The launch is near the end of the call.
+    for before_the_end in range(0, 2000, 10):
+        same(spawn_with_a_delay_after(1_000_000 - left - before_the_end)[0], usual)
+
+
+@pico
+def test_a_pause_at_a_tasks_deepest_point_stays_within_its_stack():
+    import gc
+
+    def format_at_the_limit():
+        try:
+            format_at_the_limit()
+        except RuntimeError:
+            for _ in range(12):
+                assert "%f" % 1.5
+
+    for size in range(4096, 4096 + 160, 16):
+        gc.collect()
+        below_the_stack = bytearray(1024)
+        task = stm.spawn(format_at_the_limit, stack_size=size)
+        while not task.done():
+            gc.collect()
+            time.sleep_us(100)
+        task.join()
+        assert not any(below_the_stack)
+
+
 @pico
 def test_a_busy_core_is_an_oserror():
     gate = stm.Queue(1)

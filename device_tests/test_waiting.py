@@ -80,6 +80,31 @@ def test_a_waiting_core_sleeps():
         task.join()
 
 
+@emulator
+def test_timeouts_in_neighbouring_milliseconds_both_fire():
+    never, starts, ends = stm.TVar(False), stm.Queue(1), stm.Queue(1)
+
+    def time_out(at_us, timeout_ms):
+        time.sleep_us(max(0, time.ticks_diff(at_us, time.ticks_us())))
+        with raises(stm.Timeout):
+            wait_for(never, True, timeout_ms)
+
+    def on_core_1():
+        for at_us in starts:
+            time_out(at_us, 3)
+            ends.put(None)
+
+    task = stm.spawn(on_core_1)
+    # Somewhere here, the millisecond changes while the first timer is being served.
+    for phase_us in range(850, 1000):
+        millisecond = (time.ticks_us() // 1000 + 2) * 1000
+        starts.put(millisecond + 100)
+        time_out(millisecond + phase_us, 2)
+        ends.get()
+    starts.close()
+    task.join()
+
+
 def test_a_soft_callback_runs_during_a_wait_and_ends_it():
     flag = stm.TVar(False)
 

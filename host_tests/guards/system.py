@@ -33,9 +33,32 @@ MUTANTS = [
     Mutant(
         "leaving a set alarm alone",
         "port/runtime/rp2/sleep.c",
-        "if (!alarm->is_set || late_ms > 1) {",
-        "if (late_ms | 1) {",
-        on_pico_2("waiting", "a_waiting_core_sleeps"),
+        "(mp_uint_t)due_ms > timeout_ms",
+        "due_ms > 0",
+        on_pico_2("waiting", "a_waiting_core_sleeps")
+        + on_pico_2("asyncio", "the_loop_sleeps_on_either_core_while_a_timeout_runs"),
+    ),
+    Mutant(
+        "recalling a forgotten timer",
+        "port/runtime/rp2/sleep.c",
+        "if (pendsv_is_pending(PENDSV_DISPATCH_SOFT_TIMER)) {",
+        "if (false) {",
+        on_pico_2("waiting", "timeouts_in_neighbouring_milliseconds_both_fire"),
+    ),
+    Mutant(
+        "room for a pause on core 1's stack",
+        "port/runtime/rp2/core1.c",
+        " + ROOM_FOR_A_PAUSE;",
+        ";",
+        on_pico_2("spawn", "a_pause_at_a_tasks_deepest_point_stays_within_its_stack"),
+    ),
+    Mutant(
+        "settling the stack's size before the launch",
+        "port/runtime/rp2/core1.c",
+        "*stack_size = asked - PORTS_MARGIN;\n"
+        "    mp_uint_t id = __real_mp_thread_create(entry, arg, &whole);",
+        "*stack_size = whole; mp_uint_t id = __real_mp_thread_create(entry, arg, stack_size);",
+        on_pico_2("spawn", "a_task_gets_the_same_depth_wherever_its_launch_is_held_up"),
     ),
     Mutant(
         "waiting out a flash write in RAM",

@@ -11,6 +11,17 @@ mp_uint_t __real_mp_thread_create(void *(*entry)(void *), void *arg, size_t *sta
 void __real_multicore_lockout_start_blocking(void);
 void __real_multicore_lockout_end_blocking(void);
 
+// The rp2 port's own figures. It keeps the margin below the limit of recursion.
+#define DEFAULT_STACK (4096)
+#define SMALLEST_STACK (2048)
+#define PORTS_MARGIN (512)
+// A pause may come on top of what uses up that margin, with the registers and a UART's handler.
+#ifdef __ARM_FP
+#define ROOM_FOR_A_PAUSE (512)
+#else
+#define ROOM_FOR_A_PAUSE (256)
+#endif
+
 volatile bool stm_core1_running;
 void (*volatile stm_pending_lockout)(void);
 static volatile bool ending;
@@ -42,7 +53,11 @@ mp_uint_t __wrap_mp_thread_create(void *(*entry)(void *), void *arg, size_t *sta
         stm_gc_mutex_unlock();
         nlr_jump(nlr.ret_val);
     }
-    mp_uint_t id = __real_mp_thread_create(entry, arg, stack_size);
+    // The port would take its margin off after the launch, when core 1 may have read the size.
+    size_t asked = *stack_size ? MAX(*stack_size, SMALLEST_STACK) : DEFAULT_STACK;
+    size_t whole = MIN(asked, SIZE_MAX / 2) + ROOM_FOR_A_PAUSE;
+    *stack_size = asked - PORTS_MARGIN;
+    mp_uint_t id = __real_mp_thread_create(entry, arg, &whole);
     nlr_pop();
     // Until then, a flash write would not know that it must stop core 1.
     while (!multicore_lockout_victim_is_initialized(1)) {

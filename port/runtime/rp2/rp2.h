@@ -23,6 +23,6 @@ void stm_pause_listen(void);
 void stm_pause_reset(void);
 
 // sleep.c. Needs core 1 to have been stopped.
-void stm_cancel_core1_timer(void);
+void stm_stop_all_alarms(void);
 
 #endif // STM_RUNTIME_RP2_H

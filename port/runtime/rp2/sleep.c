@@ -3,9 +3,10 @@
 #include "rp2.h"
 #include "shared/runtime/softtimer.h"
 
-void __real_mp_wfe_or_timeout(uint32_t timeout_ms);
+// It needs the port's settings first.
+#include "pendsv.h"
 
-static soft_timer_entry_t core1_timer;
+void __real_mp_wfe_or_timeout(uint32_t timeout_ms);
 
 typedef struct {
     soft_timer_entry_t timer;
@@ -25,15 +26,20 @@ static void stop(wait_alarm_t *alarm) {
 }
 
 // Setting an alarm takes a spinlock, and on the RP2350 that makes the next WFE return at once. So
-// one that is set, and early enough, is left alone.
+// one that is still to come, and early enough, is left alone.
 static MP_NOINLINE void set_alarm(mp_uint_t timeout_ms) {
     wait_alarm_t *alarm = &alarms[get_core_num()];
-    int32_t late_ms = (int32_t)(alarm->timer.expiry_ms - mp_hal_ticks_ms() - timeout_ms);
-    if (!alarm->is_set || late_ms > 1) {
+    int32_t due_ms = (int32_t)(alarm->timer.expiry_ms - mp_hal_ticks_ms());
+    if (!alarm->is_set || due_ms <= 0 || (mp_uint_t)due_ms > timeout_ms) {
         stop(alarm);
         soft_timer_static_init(&alarm->timer, SOFT_TIMER_MODE_ONE_SHOT, 0, go_off);
         alarm->is_set = true;
         soft_timer_insert(&alarm->timer, timeout_ms);
+    }
+    // MicroPython 1.25 forgets a timer that falls due while it serves another, until this is done.
+    if (pendsv_is_pending(PENDSV_DISPATCH_SOFT_TIMER)) {
+        pendsv_suspend();
+        pendsv_resume();
     }
 }
 
@@ -69,20 +75,19 @@ bool stm_runtime_is_masked(void) {
     return stm_was_masked(irq);
 }
 
-// MicroPython keeps a sleeper's timer on the stack. Core 1's would stay in the timer queue
-// after a soft reset, in memory that is then reused.
+// MicroPython sets a new timer each time, so the RP2350 would never sleep. And it keeps that on the
+// stack: core 1's would stay in the timer queue after a soft reset, in memory that is then reused.
 void __wrap_mp_wfe_or_timeout(uint32_t timeout_ms) {
-    if (get_core_num() == 0 || stm_interrupt_level()) {
+    if (stm_interrupt_level()) {
         __real_mp_wfe_or_timeout(timeout_ms);
         return;
     }
-    soft_timer_static_init(&core1_timer, SOFT_TIMER_MODE_ONE_SHOT, 0, NULL);
-    soft_timer_insert(&core1_timer, timeout_ms);
+    set_alarm(timeout_ms);
     __wfe();
-    soft_timer_remove(&core1_timer);
 }
 
-void stm_cancel_core1_timer(void) {
-    soft_timer_remove(&core1_timer);
-    stop(&alarms[1]);
+void stm_stop_all_alarms(void) {
+    for (unsigned core = 0; core < NUM_CORES; core++) {
+        stop(&alarms[core]);
+    }
 }

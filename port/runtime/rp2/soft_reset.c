@@ -58,7 +58,7 @@ static void stop_core1(void) {
     stm_imports_reset();
     stm_pause_reset();
     restore_interrupts(irq);
-    stm_cancel_core1_timer();
+    stm_stop_all_alarms();
     stm_files_reset();
     pendsv_resume();
     stm_gc_mutex_unlock();
