@@ -15,7 +15,7 @@ from picostm.device import Device, DeviceHung, Result
 from picostm.emulator import Emulator
 from picostm.emulator.stream import Stream
 from picostm.errors import PicostmError
-from picostm.script import Script
+from picostm.script import EXIT_MARK, Script
 
 RACE = Script("""
 import stm
@@ -46,6 +46,19 @@ def test_a_seed_repeats_and_another_differs():
             return device.check(RACE)
 
     assert outcome(7) == outcome(7) != outcome(8)
+
+
+@pytest.mark.parametrize("board", targets.EMULATED_BOARDS)
+def test_sprints_change_neither_the_interleaving_nor_the_time(board):
+    """The profiler looks at each instruction, so under it there are none."""
+
+    def run(register):
+        before = f"import machine, time\nmachine.mem32[{register}] = 1\n"
+        with targets.emulated(board=board) as device:
+            return device.check(Script(f"{before}{RACE.source}\nprint(time.ticks_us())"), 60)
+
+    # The two scripts must take the same instructions, so the other writes to an unused register.
+    assert run("0x4007C024") == run("0x4007C034")
 
 
 def test_a_failure_shows_the_devices_traceback(device):
@@ -122,6 +135,12 @@ class Terminal(io.IOBase):
 os.dupterm(Terminal())
 """
     assert device.run(Script(source), 20) == Result("late\n", "", 0)
+
+
+def test_the_exit_code_survives_late_output_and_a_scripts_own_names(device):
+    assert device.run(Script("import sys\nstr = Exception = 1\nsys.exit(3)"), 20).exit_code == 3
+    assert Result.parse("", f"Exception: {EXIT_MARK}3\nlate\n").exit_code == 3
+    assert Result.parse("", "KeyboardInterrupt: \nlate\n").exit_code == 130
 
 
 def test_output_that_nothing_reads_is_not_dropped_in_silence(monkeypatch):

@@ -343,3 +343,50 @@ pin.irq(handler, Pin.IRQ_RISING, hard=True)
 same(total(), alone)
 assert runs[0] > 20
 """)
+
+
+def test_a_masked_stretch_after_a_long_sleep_is_no_hang(run):
+    source = """
+time.sleep_ms(1100)
+state = machine.disable_irq()
+time.sleep_us(3000)
+machine.enable_irq(state)
+"""
+    assert run(source) == ""
+
+
+def test_a_seed_does_not_spoil_a_signal_for_neopixels(run, world):
+    run("machine.bitstream(Pin(0, Pin.OUT), 0, (400, 850, 800, 450), bytes(24))")
+    highs = gaps_us(world.edges(0))[::2]
+    assert len(highs) == 192 and max(highs) < 0.6
+
+
+def test_random_numbers_vary(run):
+    assert int(run("import os\nprint(len(set(os.urandom(64))))")) > 40
+
+
+def test_a_pwm_slice_counts_edges(run, world):
+    world.wire(0, 3)
+    source = """
+control = (0x400A8000 if ON_RP2350 else 0x40050000) + 0x14
+Pin(3, Pin.ALT, alt=Pin.ALT_PWM)
+mem32[control], mem32[control + 4], mem32[control + 8] = 2 << 4, 1 << 4, 0
+PWM(Pin(0), freq=10000, duty_u16=30000)
+mem32[control] |= 1
+time.sleep_us(20000)
+print(mem32[control + 8])
+"""
+    assert 198 <= int(run(source)) <= 203
+
+
+def test_a_timeout_says_when_the_emulator_is_what_is_slow(run):
+    source = """
+@rp2.asm_pio()
+def spin():
+    in_(pins, 1)
+for number in range(8):
+    rp2.StateMachine(number, spin, in_base=Pin(0)).active(1)
+time.sleep(1000)
+"""
+    with pytest.raises(pytest.fail.Exception, match="slower than a board"):
+        run(source, timeout=3)

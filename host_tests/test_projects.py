@@ -157,6 +157,13 @@ def test_a_file_that_is_too_large_is_named_and_the_rest_runs(tmp_path):
     assert "other.raw (700,000 bytes), film.raw (2,000,000 bytes)" in done.stderr
 
 
+def test_a_file_whose_name_is_not_utf8_is_left_out(tmp_path):
+    lay_out(tmp_path, {os.fsdecode(b"caf\xe9.txt"): b"", "tea.txt": b""})
+    done = run(script_in(tmp_path, "import os\nprint(os.listdir())"))
+    assert done.stdout == "['tea.txt']\n"
+    assert "names must be UTF-8" in done.stderr
+
+
 ASKING = """
 try:
     while True:

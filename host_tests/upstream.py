@@ -51,8 +51,9 @@ def matching(*patterns):
 
 def run(firmware, tests, results):
     """Returns the outcome of each test: "pass", "skip", "FAIL", or what became of the run."""
-    # Some tests hold times that were measured on silicon, where code runs from a cache.
-    with Emulator(firmware, 0, xip_cache=True) as emulator:
+    # These hold times that were measured on silicon, where code runs from a cache. That is slow.
+    is_timed = any(test.startswith(("extmod/machine_", "ports/")) for test in tests)
+    with Emulator(firmware, 0, xip_cache=is_timed) as emulator:
         if unittest_module().exists():
             emulator.replace_files({"lib/unittest.py": unittest_module().read_bytes()})
         command = [sys.executable, "-B", "-c", PATIENT_RUNNER, "-r", results]

@@ -41,6 +41,10 @@ class DeviceHung(PicostmError):
     """A script did not end. The device has been recovered, if that was possible."""
 
 
+class MissingStm(PicostmError):
+    """The device runs another firmware than ours."""
+
+
 class Link(Protocol):
     @property
     def port(self) -> str: ...
@@ -59,13 +63,14 @@ class Result:
     @classmethod
     def parse(cls, output: str, error: str) -> "Result":
         _, exited, value = error.rstrip().partition(f"Exception: {EXIT_MARK}")
-        if exited and value.lstrip("-").isdigit():
-            return cls(output, "", int(value) % 256 or 1)
+        # A handler or a thread may print more after the traceback.
+        if exited and (number := re.match(r"-?\d+$", value, re.MULTILINE)):
+            return cls(output, "", int(number[0]) % 256 or 1)
         if exited:
             return cls(output, f"{value}\n", 1)
         # The outermost frames are our own wrapper.
         error = "".join(line for line in error.splitlines(True) if '"<stdin>"' not in line)
-        if error.rstrip().endswith("KeyboardInterrupt:"):
+        if "KeyboardInterrupt:" in map(str.rstrip, error.splitlines()):
             return cls(output, error, 130)
         return cls(output, error, int(bool(error) or "Unhandled exception in thread" in output))
 
@@ -282,7 +287,8 @@ class Device:
 
     def _read_more(self, deadline: float | None) -> None:
         if deadline is not None and time.monotonic() > deadline:
-            raise DeviceHung("hang: the script did not finish in time")
+            slowness = self.emulator.slowness() if self.emulator else ""
+            raise DeviceHung(f"hang: the script did not finish in time{slowness}")
         typing = self._typist and self._typist.waiting
         data = self._link.read(_TYPING_POLL_SECONDS if typing else _POLL_SECONDS)
         if not data and not typing and self.emulator and self.emulator.idle():
@@ -322,7 +328,7 @@ def require_stm(device: Device) -> str:
     script = Script("import stm\nprint('stm', stm.__version__, stm.STRATEGY)")
     result = device.run(script, _HANDSHAKE_SECONDS)
     if result.exit_code:
-        raise PicostmError(
+        raise MissingStm(
             f"the board on {device.port} has no stm module. To give it our firmware, and keep "
             "its files, run: picostm flash (in a checkout: make flash)"
         )

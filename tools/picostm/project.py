@@ -81,7 +81,9 @@ def _walk(
             for path in sorted(folder.iterdir()):
                 if _matches(path, _UNLIKELY) and not script.mentions(path.name):
                     continue
-                if path.is_file() and not _matches(path, _SKIPPED_FILES):
+                if not _is_text(path.name):
+                    warn(f"left out {prefix + path.name!a}: a board's file names must be UTF-8")
+                elif path.is_file() and not _matches(path, _SKIPPED_FILES):
                     yield prefix + path.name, path
                 elif path.is_dir() and _belongs(path) and path.resolve() not in seen:
                     seen.add(path.resolve())
@@ -90,6 +92,10 @@ def _walk(
                 if (count := count + 1) == _MOST_ENTRIES:
                     warn(f"only the first {count:,} files in {top.resolve()} are looked at")
                     return
+
+
+def _is_text(name: str) -> bool:
+    return name == name.encode(errors="replace").decode()
 
 
 def _matches(path: Path, patterns: tuple[str, ...]) -> bool:

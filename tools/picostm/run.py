@@ -15,11 +15,15 @@ from picostm.device import Device
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
 from picostm.keyboard import Keyboard
+from picostm.losses import STOCK_DRIVERS
 from picostm.script import Script
 from picostm.workspace import Workspace
 
 INTERRUPTED = 130
 _SHAKE = "import stm\nstm.shake(True)"
+_IF_MISSING = {"stm": "Run: picostm flash"} | dict.fromkeys(
+    STOCK_DRIVERS, "Put micropython-lib's in your lib/, or build with PICOSTM_SOURCES=git."
+)
 
 
 @dataclass(frozen=True)
@@ -64,10 +68,19 @@ def run_script(job: Job, device: Device) -> int:
     workspace = Workspace.on(device, warn)
     script = workspace.prepare(job.script, job.folder, {}, {}) if job.folder else job.script
     device.start(script, job.keyboard)
+    last_shown = "\n"
+
+    def show(text: str) -> None:
+        nonlocal last_shown
+        last_shown = text
+        _show(text)
+
     try:
         with _ctrl_c_goes_to(device):
-            result = device.finish(job.timeout, _show)
+            result = device.finish(job.timeout, show)
     except (PicostmError, KeyboardInterrupt) as error:
+        if not last_shown.endswith("\n"):
+            print(file=sys.stderr)
         if job.save_to and isinstance(error, KeyboardInterrupt):
             warn("stopping the script, to save its files")
             device.stop(_show)
@@ -77,8 +90,9 @@ def run_script(job: Job, device: Device) -> int:
             warn(f"saved no files: {failure}")
         raise
     print(result.error, end="", file=sys.stderr)
-    if "no module named 'stm'" in result.error:
-        print("This firmware has no stm module. Run: picostm flash", file=sys.stderr)
+    for module, advice in _IF_MISSING.items():
+        if f"no module named '{module}'" in result.error:
+            print(f"This firmware has no {module} module. {advice}", file=sys.stderr)
     _save(workspace, job)
     return result.exit_code
 

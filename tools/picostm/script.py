@@ -24,6 +24,7 @@ LIBRARY = "lib"
 _RUN = """
 def _run():
  import sys
+ from builtins import Exception,SystemExit,compile,exec,globals,str
  from micropython import heap_lock,heap_unlock
  del globals()['_run']
 {setup}

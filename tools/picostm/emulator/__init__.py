@@ -128,6 +128,15 @@ class Emulator:
         """A line for a failure's message, if the board has used what is not modelled."""
         return "" if self.stop_reason else self._caveat(self._state()["lacking"])
 
+    def slowness(self) -> str:
+        """A line for a timeout's message, if the chip's time has fallen well behind the host's."""
+        if (lagging_ms := self._state()["laggingMs"]) is None:
+            return ""
+        return (
+            f"\nThe emulator is slower than a board, and has run only {lagging_ms / 1000:.2f} s of "
+            "the script. Allow more time, or give a state machine that never waits a lower freq."
+        )
+
     def take_profile(self) -> dict[int, int]:
         """Cycles by instruction address, since the last call, while the probe was profiling."""
         return dict(self.ask("profile"))
@@ -151,7 +160,7 @@ class Emulator:
         try:
             return dict(self._request("state").result(_STATE_SECONDS))
         except futures.TimeoutError:
-            return {"idle": False, "lacking": []}
+            return {"idle": False, "laggingMs": None, "lacking": []}
 
     def _request(self, action: str, **details: object) -> futures.Future[Any]:
         answer: futures.Future[Any] = futures.Future()

@@ -10,6 +10,7 @@ import { I2c } from "./peripherals/i2c.ts";
 import { Pio } from "./peripherals/pio.ts";
 import { connectPwm } from "./peripherals/pwm.ts";
 import { Resets } from "./peripherals/resets.ts";
+import { RingOscillator } from "./peripherals/ring-oscillator.ts";
 import { SIO_BASE, Sio } from "./peripherals/sio.ts";
 import { Spi } from "./peripherals/spi.ts";
 import { Uart } from "./peripherals/uart.ts";
@@ -25,6 +26,8 @@ const USB_RAM = 0x50100;
 const GO_DORMANT = 0x636f6d61;
 const PSM_FRCE_OFF = 4;
 const MOST_INSTANT_ALARMS = 1e6;
+// A DHT's answer takes half of this.
+const LONGEST_SIGNAL_NANOS = 10e6;
 
 export interface ChipOptions {
   /** The chip works on these in place, so they outlive it. */
@@ -64,6 +67,7 @@ export class Chip implements Bus, Socket {
   stopReason: ResetCause | "bootsel" | "waiting" | null = null;
   private readonly library: Library;
   private readonly unmodelled: Record<number, string>;
+  private readonly sio: Sio;
   private readonly dma: Dma;
   private readonly dmaMemory: Memory;
   private readonly romCalls: Map<number, RomCall>;
@@ -85,6 +89,7 @@ export class Chip implements Bus, Socket {
     this.clock.tick(options.uptimeMs * 1e6);
 
     const sio = new Sio(this, layout.mailboxIrqs);
+    this.sio = sio;
     this.cpus = model.makeCpus(this, sio, (core, address) => this.probe.byteStored(core, address));
     this.probe = new Probe(this, sio);
     for (const cpu of this.cpus) {
@@ -137,7 +142,8 @@ export class Chip implements Bus, Socket {
       }
       this.step(cpu);
       if (--stalls.countdown === 0) {
-        cpu.time += stalls.nextCycles() * this.cycleNanos;
+        const cycles = stalls.nextCycles();
+        cpu.time += this.keepsTime(cpu) ? 0 : cycles * this.cycleNanos;
       }
       if (core0.time === Number.POSITIVE_INFINITY && core0.tickPending) {
         core0.wakeIfInterrupted();
@@ -219,6 +225,11 @@ export class Chip implements Bus, Socket {
       this.lacks(name ?? `the registers at ${hex(address & ~0xfff)}`);
     }
     return known;
+  }
+
+  /** A masked core that drives pins is sending a signal, as to NeoPixels. A stall would spoil it. */
+  private keepsTime(cpu: Cpu): boolean {
+    return cpu.masked && this.clock.nanos - this.sio.pinsChangedAt < LONGEST_SIGNAL_NANOS;
   }
 
   /** A sprint reads flash at no cost and with no check. */
@@ -317,6 +328,7 @@ export class Chip implements Bus, Socket {
     fit(layout.gpio.base, gpio);
     fit(layout.pads, new Pads(this, (pin) => gpio.record(pin)));
     fit(layout.resets, new Resets(this, 0, resettable));
+    fit(layout.ringOscillator, new RingOscillator(this, options.seed));
     const core1 = new Map([[layout.core1Bit, (held: boolean) => this.holdCore1(held)]]);
     fit(layout.psm, new Resets(this, PSM_FRCE_OFF, core1));
     const stop = (cause: ResetCause) => {

@@ -6,11 +6,11 @@ const PATIENCE_NANOS = 1e9;
 /** Notices when core 0 can no longer serve USB, which on a board means pulling the cable. */
 export class HangDetector {
   private readonly chip: Chip;
-  private lastResponsive: number;
+  /** The first check that found it so. The one before may lie a long sleep back. */
+  private stuckSince: number | null = null;
 
   constructor(chip: Chip) {
     this.chip = chip;
-    this.lastResponsive = chip.clock.nanos;
   }
 
   check(): void {
@@ -18,9 +18,12 @@ export class HangDetector {
     const { masked, inHandler, state } = chip.cpus[0];
     // WFI is how lightsleep waits, with interrupts masked, for as long as it is told.
     if ((!masked && !inHandler) || state === "wfi") {
-      this.lastResponsive = chip.clock.nanos;
-    } else if (
-      chip.clock.nanos - this.lastResponsive > PATIENCE_NANOS ||
+      this.stuckSince = null;
+      return;
+    }
+    this.stuckSince ??= chip.clock.nanos;
+    if (
+      chip.clock.nanos - this.stuckSince > PATIENCE_NANOS ||
       (chip.asleep && chip.nanosToNextAlarm > PATIENCE_NANOS)
     ) {
       const why = inHandler ? "in an interrupt handler" : "with interrupts masked";

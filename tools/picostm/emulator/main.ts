@@ -148,7 +148,7 @@ function serve(request: Request): unknown {
     case "edges":
       return world?.edges(request.pin) ?? [];
     case "state":
-      return { idle: pico.idle, lacking: [...lacking] };
+      return { idle: pico.idle, laggingMs: pico.laggingMs, lacking: [...lacking] };
     case "profile": {
       const profile = [...chip.probe.profile];
       chip.probe.profile.clear();

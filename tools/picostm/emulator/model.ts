@@ -28,6 +28,7 @@ export interface Layout {
   psm: number;
   core1Bit: number;
   watchdog: number;
+  ringOscillator: number;
   mailboxIrqs: number[];
   /** Names by address, of blocks that firmware touches only if a script asks for them. */
   unmodelled: Record<number, string>;
@@ -43,7 +44,7 @@ export interface Library
     gpioValue: number;
     gpioDirection: number;
     writeUint32(offset: number, value: number): void;
-    channels: { timer: { frequency: number }; gpioBChanged(): void }[];
+    channels: { timer: { frequency: number }; gpioBChanged(): void; updateEnable(): void }[];
   };
 }
 

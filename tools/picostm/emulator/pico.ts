@@ -23,6 +23,7 @@ export class Pico {
   private readonly hangs: HangDetector;
   private bootDeadline: number;
   private lastInput = 0;
+  private scriptStarted = { nanos: 0, hostMs: 0 };
   private sleepingSince: number | null = null;
 
   constructor(model: Model, options: ChipOptions, serial: Serial, onConnected: () => void) {
@@ -45,6 +46,14 @@ export class Pico {
     const { chip } = this;
     const waits = chip.stopReason === null && chip.nanosToNextAlarm === Number.POSITIVE_INFINITY;
     return waits && !this.serial.canDeliver;
+  }
+
+  /** The milliseconds that the script has had on the chip, if it has fallen well behind the host. */
+  get laggingMs(): number | null {
+    const { nanos, hostMs } = this.scriptStarted;
+    const emulatedMs = (this.chip.clock.nanos - nanos) / MILLISECOND;
+    const isBehind = emulatedMs < (performance.now() - hostMs) / 2;
+    return isBehind && this.sleepingSince === null ? emulatedMs : null;
   }
 
   /** Does a slice of work, and returns how many milliseconds may pass before the next. */
@@ -98,6 +107,7 @@ export class Pico {
     if (serial.nextStartsScript) {
       chip.sleep(MILLISECOND - (chip.clock.nanos % MILLISECOND));
       chip.stalls.restart();
+      this.scriptStarted = { nanos: chip.clock.nanos, hostMs: performance.now() };
     }
     serial.deliver();
     this.lastInput = chip.clock.nanos;

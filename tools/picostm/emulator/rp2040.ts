@@ -19,6 +19,7 @@ const layout: Layout = {
   psm: 0x40010000,
   core1Bit: 16,
   watchdog: 0x40058000,
+  ringOscillator: 0x40060000,
   mailboxIrqs: [15, 16],
   unmodelled: {
     335544320: "the flash cache's controls",

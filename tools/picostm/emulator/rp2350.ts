@@ -22,6 +22,7 @@ const layout: Layout = {
   psm: 0x40018000,
   core1Bit: 24,
   watchdog: 0x400d8000,
+  ringOscillator: 0x400e8000,
   mailboxIrqs: [25, 25],
   unmodelled: {
     1074167808: "the bus fabric's counters",

@@ -1,7 +1,9 @@
+import { Random } from "./random.ts";
+
 /** Seeded pauses of either core, so that each seed gives its own repeatable interleaving. */
 export class Stalls {
   private readonly seed: number;
-  private state = 0;
+  private random = new Random(0);
   /** Instructions until the next pause. Seed 0 never pauses, for measurements. */
   countdown = 0;
 
@@ -11,7 +13,7 @@ export class Stalls {
   }
 
   restart(): void {
-    this.state = Math.imul(this.seed, 0x9e3779b1) || 1;
+    this.random = new Random(this.seed);
     this.countdown = 1;
   }
 
@@ -21,14 +23,7 @@ export class Stalls {
       this.countdown = 0x3fffffff;
       return 0;
     }
-    this.countdown = 1 + this.below(1500);
-    return this.below(this.below(16) ? 200 : 6000);
-  }
-
-  private below(limit: number): number {
-    this.state ^= this.state << 13;
-    this.state ^= this.state >>> 17;
-    this.state ^= this.state << 5;
-    return (this.state >>> 0) % limit;
+    this.countdown = 1 + this.random.below(1500);
+    return this.random.below(this.random.below(16) ? 200 : 6000);
   }
 }

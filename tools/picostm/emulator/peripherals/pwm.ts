@@ -4,6 +4,7 @@ import type { Library } from "../model.ts";
 const FUNCTION = 4;
 const SLICE_BYTES = 0x14;
 const SLICES_END = 8 * SLICE_BYTES;
+const DIVIDER = 4;
 const PHASE_CORRECT = 2;
 
 /** Wires a library's PWM block to our pins. */
@@ -31,6 +32,10 @@ export function connectPwm(bus: Bus, library: Library): void {
       return;
     }
     write(offset, value);
+    if (offset < SLICES_END && offset % SLICE_BYTES === DIVIDER) {
+      // The library starts a counter whose divider is set.
+      pwm.channels[Math.floor(offset / SLICE_BYTES)].updateEnable();
+    }
   };
   for (const pin of bus.pins) {
     gpio[pin.number].checkForUpdates();

@@ -1,11 +1,14 @@
 // A check, run by the tests: each instruction that a sprint takes must leave the registers, flags,
 // RAM and cycle count just as the library's core does. Its one argument is the chip.
 import { Chip } from "../chip.ts";
+import type { Cpu } from "../cores/cpu.ts";
 import { hex } from "../fault.ts";
 import { RAM_BASE } from "../memory.ts";
+import { Random } from "../random.ts";
 import { rp2040 } from "../rp2040.ts";
 import { rp2350 } from "../rp2350.ts";
-import { IT_BITS, PC, SP } from "./layout.ts";
+import { ALWAYS, itBits } from "./forms.ts";
+import { PC, SP } from "./layout.ts";
 import { Sprint } from "./sprint.ts";
 
 const NARROW_OPCODES = 0xe800;
@@ -15,6 +18,7 @@ const WIDE_TRIALS = 200_000;
 const WINDOW_BYTES = 0x2400;
 const POINTER = RAM_BASE + 0x1000;
 const THUMB = 1 << 24;
+const SOME_EXCEPTION = 20;
 const EDGES = [0, 1, 2, 4, 31, 32, 0x7fffffff, 0x80000000, 0xffffffff, 0xfffffff9, 0x10000100];
 /** Random bits would hardly ever make these. */
 const RARE_FIRST_HALVES = [0xe92d, 0xe8bd, 0xf3bf, 0xea4f, 0xea5f];
@@ -29,18 +33,11 @@ const chip = new Chip(isM33 ? rp2350() : rp2040(new Uint32Array(0x1000)), {
   uptimeMs: 0,
   onLacking() {},
 });
-const [cpu, other] = chip.cpus;
 const ram = Buffer.from(sprint.ram.buffer, sprint.ram.byteOffset, WINDOW_BYTES);
 const before = Buffer.alloc(WINDOW_BYTES);
 const after = Buffer.alloc(WINDOW_BYTES);
-let state = 1;
-
-function random(limit = 2 ** 32): number {
-  state ^= state << 13;
-  state ^= state >>> 17;
-  state ^= state << 5;
-  return (state >>> 0) % limit;
-}
+const generator = new Random(1);
+const random = (limit?: number) => generator.below(limit);
 
 function someValue(): number {
   const kind = random(8);
@@ -48,17 +45,19 @@ function someValue(): number {
   return kind < 4 ? pointer : kind < 7 ? EDGES[random(EDGES.length)] : random();
 }
 
-function describe(cycles: number): string {
+function describe(cpu: Cpu, cycles: number): string {
   return [...cpu.registers, cpu.status >>> 0, cycles].map(hex).join(" ");
 }
 
 /** Returns whether the sprint took it. */
 function compare(first: number, second: number): boolean {
+  const cpu = chip.cpus[random(2)];
+  chip.cpus[1 - cpu.id].hold();
   const address = POINTER - 0x800 + 2 * random(2);
   const registers = Array.from({ length: 16 }, (_, n) => (n === PC ? address : someValue()));
   registers[SP] &= ~3;
-  const block = random(4) ? 0 : (random() & IT_BITS & ~(1 << 26)) | (1 << (10 + random(4)));
-  const status = (random(16) << 28) | (isM33 ? THUMB | block : 0);
+  const block = random(4) ? 0 : itBits((random(ALWAYS + 1) << 4) | (1 + random(15)));
+  const status = (random(16) << 28) | (isM33 ? THUMB | block | (random(2) * SOME_EXCEPTION) : 0);
   before.writeUInt32LE(((second << 16) | first) >>> 0, address - RAM_BASE);
   const start = () => {
     before.copy(ram);
@@ -68,12 +67,12 @@ function compare(first: number, second: number): boolean {
     cpu.core.cycles = 0;
   };
   start();
-  const untouched = describe(0);
+  const untouched = describe(cpu, 0);
   const isTaken = sprint.run(chip.cpus, 1, 1, 1) === 1;
-  const ours = describe(cpu.core.cycles);
+  const ours = describe(cpu, cpu.core.cycles);
   ram.copy(after);
   start();
-  const theirs = isTaken ? describe(cpu.execute()) : untouched;
+  const theirs = isTaken ? describe(cpu, cpu.execute()) : untouched;
   if (ours !== theirs || !after.equals(ram)) {
     throw new Error(
       `${hex(first)} ${hex(second)} from\n${untouched}\ngave\n${ours}\nnot\n${theirs}`,
@@ -82,7 +81,6 @@ function compare(first: number, second: number): boolean {
   return isTaken;
 }
 
-other.hold();
 for (let at = 0; at < WINDOW_BYTES; at += 4) {
   before.writeUInt32LE(someValue(), at);
 }

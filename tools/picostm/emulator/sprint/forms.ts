@@ -91,3 +91,8 @@ export function multiple(form: number, list: number, more: number): Decoded {
   const detail = list.toString(2).replaceAll("0", "").length;
   return { form, b: constant(list), detail, cycles: detail + more };
 }
+
+/** Spreads an IT block's condition and mask over the status, as rp2350js does. */
+export function itBits(state: number): number {
+  return ((state & 0xc0) << 19) | ((state & 0x3f) << 10);
+}

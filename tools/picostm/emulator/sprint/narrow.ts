@@ -122,6 +122,5 @@ function onlyOnTheM33(opcode: number): Decoded | null {
     return { form: at.BRANCH_ON_ZERO, n: opcode & 7, b, detail, cycles: 2 };
   }
   const startsBlock = opcode >> 8 === 0xbf && opcode & 15;
-  const b = constant(((opcode & 0xc0) << 19) | ((opcode & 0x3f) << 10));
-  return startsBlock ? { form: at.IF_THEN, b } : null;
+  return startsBlock ? { form: at.IF_THEN, b: constant(forms.itBits(opcode)) } : null;
 }
