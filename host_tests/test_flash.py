@@ -136,6 +136,27 @@ def test_a_port_may_be_a_link_to_one_that_comes_back(desk, tmp_path):
     assert outcome.endswith(f" on {port}")
 
 
+def test_a_port_may_be_listed_by_a_name_that_is_no_link_to_it(desk, monkeypatch):
+    flash(build, around=desk.around)
+    monkeypatch.setattr("picostm.flash._check_stm", lambda *_: "stm")
+    around = Surroundings(desk.drives, lambda: ["COM3"] * len(desk.ports()))
+    assert flash(build, port=desk.emulator.port, around=around) == "stm on COM3"
+
+
+def test_a_port_and_another_boards_drive_are_refused(desk):
+    with pytest.raises(PicostmError, match="boot drive of another board"):
+        flash(build, port="COM3", drive=desk.drive, around=desk.around)
+    assert not list(desk.drive.glob("*.uf2"))
+
+
+def test_the_end_of_input_writes_nothing(desk, monkeypatch):
+    keyboard = io.StringIO("")
+    keyboard.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", keyboard)
+    with pytest.raises(PicostmError, match="nothing was written"):
+        flash(build, around=desk.around)
+
+
 @pytest.mark.parametrize(
     ("failing_sync", "drive_goes", "message"),
     [(1, True, "writing to"), (2, False, "writing to"), (2, True, "no serial port came")],
@@ -194,6 +215,14 @@ def test_stocks_drivers_come_with_the_git_route():
     message = losses.describe(stock, uf2.Image("RP2040", {0: b"MicroPython v1.25.0\0dht.py\0"}))
     assert "lose its modules neopixel." in message
     assert message.endswith("PICOSTM_SOURCES=git picostm flash")
+
+
+def test_the_cure_for_a_loss_keeps_the_options_and_promises_no_more_than_it_gives():
+    image = uf2.Image("RP2040", {0: b"MicroPython v1.25.0\0"})
+    board = losses.Holdings((1, 27, 0), frozenset(), frozenset({"mine"}))
+    message = losses.describe(board, image, "picostm flash --board RPI_PICO")
+    assert "For mine, add stm to the build" in message
+    assert message.endswith("PICOSTM_SOURCES=git picostm flash --board RPI_PICO")
 
 
 def test_the_advice_on_mounting_names_a_pico_2s_drive():

@@ -5,9 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+_LICENCES = {"micropython", "pico-sdk", "tinyusb", "mbedtls", "littlefs", "rp2040js", "rp2350js"}
 _HELLO = "import stm, sys\nprint(stm.spawn(abs, -2).join(), sys.implementation._machine)"
 _FAULT = "import machine\nmachine.mem32[0x30000000]"
 _FLASH_CHOICE = "from picostm.build import ready_firmware\nprint(ready_firmware('RPI_PICO2'))"
@@ -39,6 +41,9 @@ def main(home: Path) -> None:
     expect("prebuilt/RPI_PICO2/firmware.uf2", "python", "-c", _FLASH_CHOICE)
     if made := [path.name for path in (home / "cache").iterdir() if path.is_dir()]:
         sys.exit(f"The wheel built or fetched something: {made}")
+    names = {Path(name).stem for name in zipfile.ZipFile(wheel).namelist() if "/licences/" in name}
+    if lacking := _LICENCES - names:
+        sys.exit(f"The wheel lacks the licences of {sorted(lacking)}")
     print("The wheel works with no compiler.")
 
 

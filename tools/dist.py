@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from picostm import sources
-from picostm.boards import board_named
+from picostm.boards import BOARDS, board_named
 from picostm.build import Builder, tree_for
 from picostm.emulator.install import installed_emulator
 from picostm.errors import PicostmError
@@ -16,6 +16,8 @@ from picostm.paths import ROOT
 from picostm.steps import run_step
 
 _LICENCE_NAMES = ("LICENSE*", "COPYING*")
+#: MicroPython holds these libraries itself, and each has its notice at the head of its source.
+_NOTICES_IN_SOURCE = ("littlefs/lfs2.c", "oofatfs/ff.c", "re1.5/compilecode.c", "uzlib/tinflate.c")
 
 
 def gather_prebuilt(images: dict[str, Path], folder: Path) -> None:
@@ -27,19 +29,28 @@ def gather_prebuilt(images: dict[str, Path], folder: Path) -> None:
         # Naming a function in a fault takes the symbols alone.
         elves = (image.with_suffix(".elf"), copy.with_suffix(".elf"))
         run_step("Keeping the symbols", ["arm-none-eabi-objcopy", "--strip-debug", *elves])
-        tree = tree_for(board_named(board))
-        libraries = (*sources.LIBRARIES, *sources.WIRELESS_LIBRARIES)
-        for name, home in {
-            "micropython": tree,
-            **{it: tree / "lib" / it for it in libraries},
-        }.items():
-            texts = [
-                file.read_bytes() for names in _LICENCE_NAMES for file in sorted(home.glob(names))
-            ]
-            if texts:
-                (folder / "licences" / f"{name}.txt").write_bytes(b"\n".join(texts))
-            elif name in sources.LIBRARIES:
-                print(f"{home} has no licence to ship. Remove {tree}, to fetch it anew.")
+        gather_licences(tree_for(board_named(board)), folder / "licences")
+
+
+def gather_licences(tree: Path, folder: Path) -> None:
+    libraries = (*sources.LIBRARIES, *sources.WIRELESS_LIBRARIES)
+    homes = {name: tree / "lib" / name for name in libraries if sources.has_library(tree, name)}
+    for name, home in {"micropython": tree, **homes}.items():
+        files = [file for pattern in _LICENCE_NAMES for file in sorted(home.glob(pattern))]
+        if not files:
+            raise PicostmError(f"{home} has no licence to ship. Remove {tree}, to fetch it anew.")
+        (folder / f"{name}.txt").write_bytes(b"\n".join(map(Path.read_bytes, files)))
+    for source in _NOTICES_IN_SOURCE:
+        notice = (tree / "lib" / source).read_bytes().partition(b"#include")[0]
+        (folder / f"{Path(source).parent}.txt").write_bytes(notice)
+
+
+def default_boards() -> list[str]:
+    """All four, unless that would take a second tree: Debian's has no wireless libraries."""
+    if sources.has_library(sources.micropython_tree(sources.LIBRARIES), "micropython-lib"):
+        return list(BOARDS)
+    print("These sources lack the W boards and stock's drivers. For those: PICOSTM_SOURCES=git")
+    return [name for name, board in BOARDS.items() if not board.wireless]
 
 
 def main(boards: list[str]) -> None:
@@ -62,6 +73,6 @@ def main(boards: list[str]) -> None:
 
 if __name__ == "__main__":
     try:
-        main(sys.argv[1:] or ["RPI_PICO", "RPI_PICO2"])
+        main(sys.argv[1:] or default_boards())
     except PicostmError as error:
         sys.exit(str(error))

@@ -38,6 +38,8 @@ class Builder:
     def firmware(self, board_name: str = DEFAULT_BOARD, strategy: str = DEFAULT_STRATEGY) -> Path:
         board = board_named(board_name)
         product = self.folder(board.name, strategy) / "firmware.uf2"
+        if not product.exists():
+            require_rp2_compilers()  # before the sources, which take long to fetch
         tree = tree_for(board)
 
         def make(work: Path) -> None:
@@ -147,6 +149,11 @@ class Builder:
         return staged
 
 
+def require_rp2_compilers() -> None:
+    toolchain.require(toolchain.ARM_COMPILER)
+    toolchain.require(toolchain.HOST_CXX_COMPILER)
+
+
 def tree_for(board: Board) -> Path:
     wireless = sources.WIRELESS_LIBRARIES if board.wireless else ()
     return sources.micropython_tree(sources.LIBRARIES + wireless)
@@ -157,6 +164,8 @@ def ready_firmware(board: str, strategy: str = DEFAULT_STRATEGY, out: Path | Non
     shipped = PREBUILT / folder_name(board, strategy) / "firmware.uf2"
     if shipped.exists() and out is None and not sources.is_chosen():
         return shipped
+    if PREBUILT.exists() and not shipped.exists():
+        print(f"This wheel has no {shipped.parent.name} firmware, so it is built.", file=sys.stderr)
     return Builder(out).firmware(board, strategy)
 
 
@@ -175,8 +184,7 @@ def build_sdk_project(
     title: str, project: Path, work: Path, options: list[str], product: Path, chip: str
 ) -> None:
     """Builds the target that has the product's name, and puts its UF2 and ELF there."""
-    toolchain.require(toolchain.ARM_COMPILER)
-    toolchain.require(toolchain.HOST_CXX_COMPILER)
+    require_rp2_compilers()
     objects, env = work / "objects", _build_environment()
     configure = ["cmake", "-GNinja", "-S", str(project), "-B", str(objects), *options]
     configure += ["-DPICO_NO_PICOTOOL=1", f"-DPython3_EXECUTABLE={sys.executable}"]

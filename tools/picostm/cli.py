@@ -107,9 +107,19 @@ def _check(args: argparse.Namespace) -> int:
     def firmware_for(board: Board) -> Path:
         return chosen_firmware(args.firmware, board.name, args.strategy, args.out)
 
+    if args.port:
+        print(f"This toggles GP{args.pin}. For another pin, use --pin.", file=sys.stderr)
+        if sys.stdin.isatty():
+            print("Unplug anything on it, then press Enter.", file=sys.stderr)
+            sys.stdin.readline()
     with open_device(args.port, None if args.port else _firmware(args), 0) as device:
         passed = check(device, firmware_for, args.pin, lambda line: print(line, flush=True))
-    print(f"\n{'All passed' if passed else 'Something FAILED'}. Paste all this into a report.")
+    if args.port and not passed:
+        print(
+            "\nIf the board's boot.py or main.py uses core 1 or the watchdog, rename it, unplug "
+            "the board, and try again."
+        )
+    print(f"\n{'All passed' if passed else 'Something FAILED'}. Paste all this into a bug report.")
     return int(not passed)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import getpass
 import os
+import shlex
 import string
 import sys
 import time
@@ -13,7 +14,7 @@ from typing import BinaryIO, TypeVar
 
 from picostm import losses, ports, uf2
 from picostm.boards import BOARDS, Board, board_for
-from picostm.device import Device, require_stm
+from picostm.device import Device, MissingStm, require_stm
 from picostm.errors import PicostmError
 from picostm.script import Script
 
@@ -70,25 +71,31 @@ def flash(
     """Flashes an image, or the one made for the board that is found. Returns what it then runs."""
     around = around or Surroundings()
     drives_before, ports_before = _boot_drives(around), around.ports()
+    given = {"--board": board and board.name, "--port": port, "--drive": drive}
+    options = [word for name, value in given.items() if value for word in (name, str(value))]
+    command = shlex.join(["picostm", "flash", *options])
     if port is None and drive is None:
         port, drive = _the_only_board(ports_before, drives_before)
     if port is not None:
         port = ports.resolve(port)
-        # A link such as /dev/serial/by-id/... goes when the board does.
-        real_port = os.path.realpath(port)
+        if drive and boot_drive_chip(drive):
+            raise PicostmError(
+                f"{drive} is the boot drive of another board than the one on {port}. Give only "
+                "one of --port and --drive."
+            )
         with Device(port) as device:
             found = _identify(device, board, image if isinstance(image, Path) else None)
             image = _checked(image if isinstance(image, Path) else image(found), found)
-            _agree_to(losses.describe(losses.Holdings.of(device), uf2.read(image)))
+            _agree_to(losses.describe(losses.Holdings.of(device), uf2.read(image), command))
             _enter_bootloader(device)
-        # Its port has gone, and the same name may come back.
-        ports_before = [other for other in ports_before if os.path.realpath(other) != real_port]
         drive = drive or _wait_for_drive(around, drives_before, found)
         _wait(
             lambda: boot_drive_chip(drive),
             around,
             f"{drive} did not become the boot drive. Mount it, and {_again(found)}",
         )
+        # Its port has gone, by whatever name it was given, and may come back by the same.
+        ports_before = around.ports()
     else:
         assert drive is not None
         found = _board_in_bootsel(drive, board, image if isinstance(image, Path) else None)
@@ -96,7 +103,7 @@ def flash(
         if lacking := losses.lacking_drivers(uf2.read(image)):
             print(
                 f"Unlike stock MicroPython, this image lacks {', '.join(lacking)}. For one that "
-                "has them, run: PICOSTM_SOURCES=git picostm flash",
+                f"has them, run: PICOSTM_SOURCES=git {command}",
                 file=sys.stderr,
             )
     binary = uf2.read(image).binary
@@ -134,7 +141,9 @@ def _identify(device: Device, named: Board | None, image: Path | None) -> Board:
     if known and named not in (None, known):
         raise PicostmError(f"the board on {device.port} is a {known.name}; drop --board")
     board = known or named
-    if board and board.chip in chip and board.file_system_bytes == int(size):
+    if board and board.chip not in chip:
+        raise PicostmError(f"{board.name} has an {board.chip}, but this board an {chip}")
+    if board and board.file_system_bytes == int(size):
         return board
     if image and not named:
         own = uf2.read(image)
@@ -154,8 +163,15 @@ def _agree_to(loss: str) -> None:
     if not loss:
         return
     print(loss, file=sys.stderr)
-    if sys.stdin.isatty() and not input("Flash it anyway? [y/N] ").strip().lower().startswith("y"):
+    if sys.stdin.isatty() and not _says_yes("Flash it anyway?"):
         raise PicostmError("nothing was written")
+
+
+def _says_yes(question: str) -> bool:
+    try:
+        return input(f"{question} [y/N] ").strip().lower().startswith("y")
+    except EOFError:
+        raise PicostmError("nothing was written") from None
 
 
 def _board_in_bootsel(drive: Path, named: Board | None, image: Path | None) -> Board:
@@ -182,8 +198,7 @@ def _board_in_bootsel(drive: Path, named: Board | None, image: Path | None) -> B
             return Board("board that it is for", chip, offset + size, size)
     # In BOOTSEL the two look alike, and each keeps its files in a different place.
     if sys.stdin.isatty():
-        answer = input("Is it a W, with the metal-cased Wi-Fi chip? [y/N] ")
-        return wireless if answer.strip().lower().startswith("y") else plain
+        return wireless if _says_yes("Is it a W, with the metal-cased Wi-Fi chip?") else plain
     other = plain if likely == wireless else wireless
     print(
         f"Taking it for a {likely.name}. A {other.name} would lose its files: for one, use "
@@ -275,7 +290,12 @@ def _check_stm(port: str, around: Surroundings) -> str:
     with contextlib.suppress(PicostmError):
         _wait(usable, around, "")
     with Device(port) as device:
-        return require_stm(device)
+        try:
+            return require_stm(device)
+        except MissingStm:
+            raise PicostmError(
+                f"the image was written and runs on {port}, but it has no stm module"
+            ) from None
 
 
 def _wait(look: Callable[[], _Found | None], around: Surroundings, complaint: str) -> _Found:

@@ -54,7 +54,7 @@ def lacking_drivers(image: Image) -> list[str]:
     return [name for name in STOCK_DRIVERS if f"{name}.py\0".encode() not in image.binary]
 
 
-def describe(board: Holdings, image: Image) -> str:
+def describe(board: Holdings, image: Image, command: str = "picostm flash") -> str:
     """What the board would lose, and how to keep it. Empty if nothing."""
     kept = {path for path in board.frozen if f"{path}.py\0".encode() in image.binary}
     lost = {path.partition("/")[0] for path in board.frozen} - {it.partition("/")[0] for it in kept}
@@ -67,19 +67,15 @@ def describe(board: Holdings, image: Image) -> str:
     if not losses:
         return ""
     newest = tuple(map(int, sources.RELEASE.split(".")))
-    if board.version <= newest and lost <= set(STOCK_DRIVERS):
-        cure = "To keep all that, run: PICOSTM_SOURCES=git picostm flash"
-    elif board.version <= newest and is_older:
-        cure = (
-            "For the newest MicroPython that stm is tested with, and stock's modules, run: "
-            "PICOSTM_SOURCES=git picostm flash"
-        )
+    if board.version <= newest:
+        cure = f"For stock's modules and MicroPython {sources.RELEASE}, run: PICOSTM_SOURCES=git"
     else:
         allow = "" if board.version[:2] in sources.TESTED else "STM_ALLOW_UNTESTED=1 "
-        cure = (
-            "To keep all that, build from the MicroPython tree that its firmware came from: "
-            f"{allow}MICROPY_DIR=path/to/micropython picostm flash"
-        )
+        cure = f"To keep its version, build from that tree: {allow}MICROPY_DIR=path/to/micropython"
+    cure += f" {command}"
+    if beyond_stock := lost - set(STOCK_DRIVERS):
+        own = f"For {', '.join(sorted(beyond_stock))}, add stm to the build that the board has now"
+        cure = f"{own}: see docs/building.md." + f"\n{cure}" * (is_older or lost != beyond_stock)
     return f"The board would lose {', and '.join(losses)}. Its files stay.\n{cure}"
 
 
