@@ -1,4 +1,4 @@
-"""`make bench-memory`: the heap and the collector, beside stock firmware."""
+"""Part of `make bench`: the heap and the collector, beside stock firmware."""
 
 import argparse
 import sys
@@ -66,13 +66,18 @@ def fragmentation_table() -> str:
 
 
 def pause_table() -> str:
-    figures = emulated(BUILDER.firmware(), "pause")
-    rows = [["Heap", "Pause", "Target"]]
+    with ThreadPoolExecutor() as pool:
+        firmwares = [BUILDER.firmware(board) for board in ("RPI_PICO", "RPI_PICO2")]
+        runs = list(pool.map(lambda firmware: emulated(firmware, "pause"), firmwares))
+    rows = [["Heap", "Pico", "Its target", "Pico 2, with twice the heap"]]
     for heap, what in HEAPS.items():
-        prefix = f"pause.{heap}."
-        worst = max(us for name, us in figures.items() if name.startswith(prefix))
-        rows.append([what, f"{worst / 1000:.1f} ms", verdict("< 16", worst < 16000)])
-    rows.append(["Full, with `gc_pause(False)`", f"{figures['pause.wide.off']:.0f} µs", ""])
+        pico, pico_2 = (
+            max(us for name, us in run.items() if name.startswith(f"pause.{heap}.")) / 1000
+            for run in runs
+        )
+        rows.append([what, f"{pico:.1f} ms", verdict("< 16", pico < 16), f"{pico_2:.1f} ms"])
+    off, off_2 = (f"{run['pause.wide.off']:.0f} µs" for run in runs)
+    rows.append(["Full, with `gc_pause(False)`", off, "", off_2])
     return table(rows)
 
 
@@ -99,7 +104,8 @@ def main() -> None:
     args = parser.parse_args()
     print("Measuring, which takes a minute or two ...", file=sys.stderr)
     for name in args.only or TABLES:
-        publish({name: TABLES[name]()}, "memory.md" if args.docs else None)
+        page = "memory.md" if name == "pause" else "performance.md"
+        publish({name: TABLES[name]()}, page if args.docs else None)
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def main() -> int:
         ours, stock = pool.map(lambda image: run_all(image, work, options.xip_cache), firmwares)
     ratios = {name: ours[name].microseconds / stock[name].microseconds for name in work}
     rows = [[name, f"{ratio:.2f}"] for name, ratio in ratios.items()]
-    page = "both-cores.md" if options.docs else None
+    page = "performance.md" if options.docs else None
     publish({"stock": table([["Program", "Time, stock is 1"], *rows])}, page)
     problems = [f"{name} is too slow" for name in work if ratios[name] > SLOWEST_ALLOWED] + [
         f"{name} gives {ours[name].result}, and on stock {stock[name].result}"

@@ -24,7 +24,9 @@ sys.path[:0] = [".", "../tools"]
 import pyboard
 read_until = pyboard.Pyboard.read_until
 def patiently(self, count, ending, timeout=10, data_consumer=None, **_):
-    return read_until(self, count, ending, 300, data_consumer)
+    # After a skip the runner itself waits for a reset, which only some tests make.
+    is_pyboards_own = sys._getframe(1).f_globals is vars(pyboard)
+    return read_until(self, count, ending, 300 if is_pyboards_own else timeout, data_consumer)
 pyboard.Pyboard.read_until = patiently
 sys.argv[0] = "run-tests.py"
 runpy.run_path("run-tests.py", run_name="__main__")
