@@ -120,6 +120,17 @@ def test_a_script_may_end_with_the_heap_locked(ending, code, device):
     assert device.check(Script("print([0])"), 20) == "[0]\n"
 
 
+def test_callbacks_at_a_scripts_end_can_allocate(device):
+    source = """
+import micropython
+def again(left):
+    if left:
+        micropython.schedule(again, left[1:])
+again(bytes(50))
+"""
+    assert device.run(Script(source), 20) == Result("", "", 0)
+
+
 def test_what_is_printed_where_a_traceback_would_go_is_no_failure(device):
     """A handler or a thread does this by chance. A second terminal sees when."""
     source = """

@@ -21,6 +21,7 @@ LIBRARY = "lib"
 
 # All of this is one function, which takes its own name out of the script's globals.
 # The REPL would take SystemExit for a soft reset, and lose the code. It dies of a locked heap.
+# No jump may lie between our own lock and unlock: callbacks run there.
 _RUN = """
 def _run():
  import sys
@@ -38,8 +39,8 @@ def _run():
    status=0
   except SystemExit as e:status=e.value
   finally:
-   heap_lock()
-   while heap_unlock()>0:pass
+   heap_lock();depth=heap_unlock()
+   while depth>0:depth=heap_unlock()
   if status:raise Exception({mark!r}+str(status))
   tasks='stm' in sys.modules and sys.modules.get('stm._task')
   if tasks and tasks.unjoined_failures.value:
