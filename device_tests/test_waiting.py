@@ -5,10 +5,12 @@ import micropython
 import probe
 import stm
 from support import (
+    ON_PICO_2,
     Attempts,
     Background,
     both_cores,
     emulator,
+    pico,
     racy,
     raises,
     rounds,
@@ -102,6 +104,45 @@ def test_timeouts_in_neighbouring_milliseconds_both_fire():
         time_out(millisecond + phase_us, 2)
         ends.get()
     starts.close()
+    task.join()
+
+
+@pico
+def test_a_masked_sleep_ends_though_another_timer_falls_due():
+    import machine
+
+    task = stm.spawn(time.sleep_ms, 5)
+    time.sleep_ms(1)
+    state, started = machine.disable_irq(), time.ticks_ms()
+    time.sleep_ms(15)
+    machine.enable_irq(state)
+    assert time.ticks_diff(time.ticks_ms(), started) >= 15
+    task.join()
+
+
+@emulator
+def test_a_wait_that_ended_early_does_not_cut_a_lightsleep_short():
+    import select
+
+    import machine
+
+    uart, gate = machine.UART(1, 115200), stm.Queue(1)
+    machine.mem32[0x40078030 if ON_PICO_2 else 0x40038030] |= 0x80  # loop back
+
+    def poll_and_live_on():
+        poller = select.poll()
+        poller.register(uart, select.POLLIN)
+        assert poller.poll(40)
+        gate.get()
+
+    task = stm.spawn(poll_and_live_on)
+    time.sleep_ms(3)
+    uart.write("x")
+    time.sleep_ms(10)
+    started = time.ticks_ms()
+    machine.lightsleep(100)
+    assert time.ticks_diff(time.ticks_ms(), started) >= 99
+    gate.put(None)
     task.join()
 
 

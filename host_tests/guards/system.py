@@ -33,17 +33,31 @@ MUTANTS = [
     Mutant(
         "leaving a set alarm alone",
         "port/runtime/rp2/sleep.c",
-        "(mp_uint_t)due_ms > timeout_ms",
-        "due_ms > 0",
+        "(mp_uint_t)due_ms <= timeout_ms",
+        "!timeout_ms",
         on_pico_2("waiting", "a_waiting_core_sleeps")
         + on_pico_2("asyncio", "the_loop_sleeps_on_either_core_while_a_timeout_runs"),
     ),
     Mutant(
         "recalling a forgotten timer",
         "port/runtime/rp2/sleep.c",
-        "if (pendsv_is_pending(PENDSV_DISPATCH_SOFT_TIMER)) {",
-        "if (false) {",
+        "static MP_NOINLINE bool alarms_can_go_off(void) {",
+        "static MP_NOINLINE bool alarms_can_go_off(void) { return true;",
         on_pico_2("waiting", "timeouts_in_neighbouring_milliseconds_both_fire"),
+    ),
+    Mutant(
+        "polling where no alarm can go off",
+        "port/runtime/rp2/sleep.c",
+        "    if (stm_runtime_is_masked()) {",
+        "    if (false) {",
+        on_pico_2("waiting", "a_masked_sleep_ends_though_another_timer_falls_due"),
+    ),
+    Mutant(
+        "stopping the alarm of a wait that ends early",
+        "port/runtime/rp2/sleep.c",
+        "if (!(is_new && LOCKING_IS_AN_EVENT)) {",
+        "if (is_new && false) {",
+        on_pico_2("waiting", "a_wait_that_ended_early_does_not_cut_a_lightsleep_short"),
     ),
     Mutant(
         "room for a pause on core 1's stack",

@@ -75,6 +75,7 @@ void __wrap_mp_thread_start(void) {
 
 // Never returns: once the mutex is free, core 0 may write flash, reuse this stack or relaunch us.
 void STM_IN_RAM(__wrap_mp_thread_finish)(void) {
+    stm_runtime_stop_alarm();
     stm_gc_mutex_lock();
     save_and_disable_interrupts();
     stm_maps_thread_ends();
