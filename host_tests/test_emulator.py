@@ -15,7 +15,7 @@ from picostm.device import Device, DeviceHung, Result
 from picostm.emulator import Emulator
 from picostm.emulator.stream import Stream
 from picostm.errors import PicostmError
-from picostm.script import EXIT_MARK, Script
+from picostm.script import CODE_MARK, Script
 
 RACE = Script("""
 import stm
@@ -150,7 +150,8 @@ os.dupterm(Terminal())
 
 def test_the_exit_code_survives_late_output_and_a_scripts_own_names(device):
     assert device.run(Script("import sys\nstr = Exception = 1\nsys.exit(3)"), 20).exit_code == 3
-    assert Result.parse("", f"Exception: {EXIT_MARK}3\nlate\n").exit_code == 3
+    assert Result.parse("", f"Exception: {CODE_MARK}3\nlate\n").exit_code == 3
+    assert device.run(Script("raise SystemExit('404\\nlost')"), 20) == Result("", "404\nlost\n", 1)
     assert Result.parse("", "KeyboardInterrupt: \nlate\n").exit_code == 130
 
 

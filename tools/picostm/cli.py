@@ -100,7 +100,13 @@ def _flash(args: argparse.Namespace) -> None:
     def build(board: Board) -> Path:
         return ready_firmware(board.name, args.strategy, args.out)
 
-    print("Flashed:", flash(args.uf2 or build, BOARDS.get(args.board), args.port, args.drive))
+    # The advice is to build another image, so it leaves out the file.
+    given = {name: getattr(args, name) for name in ("board", "port", "drive", "out")}
+    given["strategy"] = args.strategy != DEFAULT_STRATEGY and args.strategy
+    options = [f"--{name}={value}" for name, value in given.items() if value]
+    command = shlex.join(["picostm", "flash", *options])
+    board = BOARDS.get(args.board)
+    print("Flashed:", flash(args.uf2 or build, board, args.port, args.drive, command=command))
 
 
 def _check(args: argparse.Namespace) -> int:

@@ -14,7 +14,7 @@ from typing import Protocol
 from picostm.emulator import Emulator
 from picostm.errors import BoardReset, PicostmError
 from picostm.keyboard import Keyboard, Typist
-from picostm.script import END_MARK, EXIT_MARK, FAILED_MARK, Script
+from picostm.script import CODE_MARK, END_MARK, EXIT_MARK, FAILED_MARK, Script
 
 _CTRL_A, _CTRL_B, _CTRL_C, _CTRL_D = b"\x01", b"\x02", b"\x03", b"\x04"
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
@@ -62,10 +62,10 @@ class Result:
 
     @classmethod
     def parse(cls, output: str, error: str) -> "Result":
-        _, exited, value = error.rstrip().partition(f"Exception: {EXIT_MARK}")
         # A handler or a thread may print more after the traceback.
-        if exited and (number := re.match(r"-?\d+$", value, re.MULTILINE)):
-            return cls(output, "", int(number[0]) % 256 or 1)
+        if code := re.search(rf"Exception: {CODE_MARK}(-?\d+)\n?", error):
+            return cls(output, error[code.end() :], int(code[1]) % 256 or 1)
+        _, exited, value = error.rstrip().partition(f"Exception: {EXIT_MARK}")
         if exited:
             return cls(output, f"{value}\n", 1)
         # The outermost frames are our own wrapper.

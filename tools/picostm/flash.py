@@ -3,7 +3,6 @@
 import contextlib
 import getpass
 import os
-import shlex
 import string
 import sys
 import time
@@ -67,13 +66,14 @@ def flash(
     port: str | None = None,
     drive: Path | None = None,
     around: Surroundings | None = None,
+    command: str = "picostm flash",
 ) -> str:
-    """Flashes an image, or the one made for the board that is found. Returns what it then runs."""
+    """Flashes an image, or the one made for the board that is found. Returns what it then runs.
+
+    `command` is what the user typed, for advice to repeat.
+    """
     around = around or Surroundings()
     drives_before, ports_before = _boot_drives(around), around.ports()
-    given = {"--board": board and board.name, "--port": port, "--drive": drive}
-    options = [word for name, value in given.items() if value for word in (name, str(value))]
-    command = shlex.join(["picostm", "flash", *options])
     if port is None and drive is None:
         port, drive = _the_only_board(ports_before, drives_before)
     if port is not None:

@@ -14,6 +14,7 @@ from picostm.errors import PicostmError
 from picostm.keyboard import ASKS, END_OF_INPUT
 
 EXIT_MARK = "picostm-exit:"
+CODE_MARK = "picostm-code:"
 #: One of these is printed when a script has ended. No text has their bytes.
 END_MARK = b"\xfe\xf8\xff\xfa"
 FAILED_MARK = b"\xfe\xf8\xff\xfb"
@@ -25,7 +26,7 @@ LIBRARY = "lib"
 _RUN = """
 def _run():
  import sys
- from builtins import Exception,SystemExit,compile,exec,globals,str
+ from builtins import Exception,SystemExit,compile,exec,globals,int,str,type
  from micropython import heap_lock,heap_unlock
  del globals()['_run']
 {setup}
@@ -41,7 +42,7 @@ def _run():
   finally:
    heap_lock();depth=heap_unlock()
    while depth>0:depth=heap_unlock()
-  if status:raise Exception({mark!r}+str(status))
+  if status:raise Exception(({code_mark!r} if type(status) is int else {mark!r})+str(status))
   tasks='stm' in sys.modules and sys.modules.get('stm._task')
   if tasks and tasks.unjoined_failures.value:
    raise Exception({mark!r}+'a task failed and was never joined')
@@ -127,6 +128,7 @@ class Script:
             source=self.source.encode(),
             name=self.name,
             mark=EXIT_MARK,
+            code_mark=CODE_MARK,
             end=END_MARK,
             failed=FAILED_MARK,
             setup=indent("\n".join(setup), " "),

@@ -68,6 +68,8 @@ export class Chip implements Bus, Socket {
   private readonly library: Library;
   private readonly unmodelled: Record<number, string>;
   private readonly sio: Sio;
+  /** When each core last changed a pin with its interrupts masked. */
+  private readonly signalledAt = [Number.NEGATIVE_INFINITY, Number.NEGATIVE_INFINITY];
   private readonly dma: Dma;
   private readonly dmaMemory: Memory;
   private readonly romCalls: Map<number, RomCall>;
@@ -229,7 +231,7 @@ export class Chip implements Bus, Socket {
 
   /** A masked core that drives pins is sending a signal, as to NeoPixels. A stall would spoil it. */
   private keepsTime(cpu: Cpu): boolean {
-    return cpu.masked && this.clock.nanos - this.sio.pinsChangedAt < LONGEST_SIGNAL_NANOS;
+    return cpu.masked && this.clock.nanos - this.signalledAt[cpu.id] < LONGEST_SIGNAL_NANOS;
   }
 
   /** A sprint reads flash at no cost and with no check. */
@@ -271,6 +273,10 @@ export class Chip implements Bus, Socket {
     const started = cpu.time;
     const cycles = cpu.execute();
     cpu.time += cycles * this.cycleNanos;
+    if (this.sio.hasChangedPins && cpu.masked) {
+      this.signalledAt[cpu.id] = started;
+    }
+    this.sio.hasChangedPins = false;
     if (cpu.traced) {
       this.probe.afterInstruction(cpu, address, Math.round((cpu.time - started) / this.cycleNanos));
     }

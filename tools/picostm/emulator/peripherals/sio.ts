@@ -30,7 +30,8 @@ export class Sio {
   readonly banks = [0, 0];
   readonly arithmetic: Arithmetic[] = [];
   spinlocks = 0;
-  pinsChangedAt = Number.NEGATIVE_INFINITY;
+  /** Set by a change of a pin, for the chip to clear. */
+  hasChangedPins = false;
   onLockTaken = (_core: number, _lock: number): void => {};
   private readonly bus: Bus;
   private readonly mailboxes: Mailboxes;
@@ -50,7 +51,7 @@ export class Sio {
     this.banks[bank] = field(value, 0, this.bus.pins.length);
     for (let left = old ^ this.banks[bank]; left; left &= left - 1) {
       const n = 31 - Math.clz32(left & -left);
-      this.pinsChangedAt = this.bus.clock.nanos;
+      this.hasChangedPins = true;
       this.bus.pins[n].drive(FUNCTION, !!field(this.banks[0], n, 1), !!field(this.banks[1], n, 1));
     }
   }
