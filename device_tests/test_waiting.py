@@ -83,26 +83,41 @@ def test_a_waiting_core_sleeps():
 
 
 @emulator
-def test_timeouts_in_neighbouring_milliseconds_both_fire():
+def test_a_timeout_that_falls_due_while_another_is_served_still_fires():
+    from machine import Pin, mem32
+
     never, starts, ends = stm.TVar(False), stm.Queue(1), stm.Queue(1)
 
-    def time_out(at_us, timeout_ms):
-        time.sleep_us(max(0, time.ticks_diff(at_us, time.ticks_us())))
+    def time_out(timeout_ms):
         with raises(stm.Timeout):
             wait_for(never, True, timeout_ms)
 
     def on_core_1():
-        for at_us in starts:
-            time_out(at_us, 3)
+        for _ in starts:
+            time_out(2)
             ends.put(None)
 
-    task = stm.spawn(on_core_1)
-    # Somewhere here, the millisecond changes while the first timer is being served.
-    for phase_us in range(850, 1000):
-        millisecond = (time.ticks_us() // 1000 + 2) * 1000
-        starts.put(millisecond + 100)
-        time_out(millisecond + phase_us, 2)
+    def until_the_next_millisecond(_=None):
+        time.sleep_us(1000 - time.ticks_us() % 1000)
+
+    def both_time_out(instructions):
+        until_the_next_millisecond()
+        starts.put(None)
+        time.sleep_us(200)
+        mem32[probe.PULSE_AFTER] = instructions
+        time_out(1)
+        left = mem32[probe.PULSE_AFTER]
+        mem32[probe.PULSE_AFTER] = 0
         ends.get()
+        return instructions - left
+
+    # Somewhere in the sweep, this holds up the serving of core 0's timer until core 1's is due.
+    Pin(15, Pin.IN).irq(until_the_next_millisecond, Pin.IRQ_RISING, hard=True)
+    mem32[probe.PULSE_PIN] = 15
+    task = stm.spawn(on_core_1)
+    both_time_out(0)
+    for instructions in range(1, both_time_out(1_000_000), 50):
+        both_time_out(instructions)
     starts.close()
     task.join()
 

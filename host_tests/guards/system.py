@@ -41,9 +41,10 @@ MUTANTS = [
     Mutant(
         "recalling a forgotten timer",
         "port/runtime/rp2/sleep.c",
-        "static MP_NOINLINE bool alarms_can_go_off(void) {",
-        "static MP_NOINLINE bool alarms_can_go_off(void) { return true;",
-        on_pico_2("waiting", "timeouts_in_neighbouring_milliseconds_both_fire"),
+        "due_ms > 0 && ",
+        "\n#define pendsv_is_pending(slot) false\n",
+        emulated("waiting", "a_timeout_that_falls_due_while_another_is_served_still_fires")
+        + on_pico_2("waiting", "a_timeout_that_falls_due_while_another_is_served_still_fires"),
     ),
     Mutant(
         "polling where no alarm can go off",
