@@ -1,13 +1,15 @@
 """`make dist` gathers the UF2s, a wheel that needs no compiler, and their checksums in dist/."""
 
+import contextlib
 import hashlib
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from picostm import sources
+from picostm import debian, sources
 from picostm.boards import BOARDS, board_named
 from picostm.build import Builder, tree_for
 from picostm.emulator.install import installed_emulator
@@ -29,7 +31,19 @@ def gather_prebuilt(images: dict[str, Path], folder: Path) -> None:
         # Naming a function in a fault takes the symbols alone.
         elves = (image.with_suffix(".elf"), copy.with_suffix(".elf"))
         run_step("Keeping the symbols", ["arm-none-eabi-objcopy", "--strip-debug", *elves])
-        gather_licences(tree_for(board_named(board)), folder / "licences")
+        with with_licences(tree_for(board_named(board))) as tree:
+            gather_licences(tree, folder / "licences")
+
+
+@contextlib.contextmanager
+def with_licences(tree: Path) -> Iterator[Path]:
+    """The first release kept Debian's sources without them, and such a tree may be in the cache."""
+    if tree.name.endswith("-debian") and not any((tree / "lib" / "pico-sdk").glob("LICENSE*")):
+        with tempfile.TemporaryDirectory() as scratch:
+            debian.assemble(Path(scratch, "tree"), Path(scratch))
+            yield Path(scratch, "tree")
+    else:
+        yield tree
 
 
 def gather_licences(tree: Path, folder: Path) -> None:
@@ -38,7 +52,7 @@ def gather_licences(tree: Path, folder: Path) -> None:
     for name, home in {"micropython": tree, **homes}.items():
         files = [file for pattern in _LICENCE_NAMES for file in sorted(home.glob(pattern))]
         if not files:
-            raise PicostmError(f"{home} has no licence to ship. Remove {tree}, to fetch it anew.")
+            raise PicostmError(f"{home} has no licence to ship. Put its LICENSE file there.")
         (folder / f"{name}.txt").write_bytes(b"\n".join(map(Path.read_bytes, files)))
     for source in _NOTICES_IN_SOURCE:
         notice = (tree / "lib" / source).read_bytes().partition(b"#include")[0]
