@@ -9,8 +9,8 @@ from targets import CHECKED, EMULATED_BOARDS
 
 from picostm.emulator.install import NODE, installed_emulator
 
-#: The parts of MicroPython's suite that lean hardest on arithmetic, the FPU and the peripherals.
-QUICK = (
+#: The parts of MicroPython's suite that lean hardest on arithmetic and the FPU.
+ARITHMETIC = (
     "basics/int_big_[dlrx]*.py",
     "float/float2int_fp30*.py",
     "float/math_fun.py",
@@ -18,14 +18,16 @@ QUICK = (
     "inlineasm/thumb/asm[cdfls]*.py",
     "micropython/native_try.py",
     "micropython/viper_ptr*_store.py",
-    "extmod/machine_uart_tx.py",
-    "ports/rp2/rp2_uart.py",
 )
+#: These run apart, because they need the slow model of the flash cache.
+PERIPHERALS = ("extmod/machine_uart_tx.py", "ports/rp2/rp2_uart.py")
 
 
 @pytest.mark.parametrize("board", EMULATED_BOARDS)
 def test_part_of_micropythons_own_suite(board, tmp_path):
-    outcomes = upstream.run(CHECKED.firmware(board), upstream.matching(*QUICK), tmp_path)
+    outcomes = {}
+    for batch in (ARITHMETIC, PERIPHERALS):
+        outcomes |= upstream.run(CHECKED.firmware(board), upstream.matching(*batch), tmp_path)
     assert upstream.failures(outcomes) == {}
     assert list(outcomes.values()).count("pass") >= 15
 
