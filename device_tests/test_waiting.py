@@ -122,6 +122,66 @@ def test_a_timeout_that_falls_due_while_another_is_served_still_fires():
     task.join()
 
 
+def button():
+    """Returns a stream that is readable once `press` has run, and a poller of it."""
+    import io
+    import select
+
+    class Button(io.IOBase):
+        pressed = False
+
+        def press(self, _=None):
+            self.pressed = True
+
+        def ioctl(self, request, events):
+            return events if request == 3 and self.pressed else 0
+
+    stream, poller = Button(), select.poll()
+    poller.register(stream, select.POLLIN)
+    return stream, poller
+
+
+@emulator
+def test_a_callbacks_own_wait_does_not_put_off_a_timeout():
+    from machine import Pin, Timer, mem32
+
+    never, (stream, poller), polled_ms = stm.TVar(False), button(), [0]
+
+    def poll(_):
+        stream.pressed, started = False, time.ticks_ms()
+        mem32[probe.PULSE_AFTER] = instructions
+        poller.poll(100)
+        mem32[probe.PULSE_AFTER] = 0
+        polled_ms.append(time.ticks_diff(time.ticks_ms(), started))
+
+    Pin(15, Pin.IN).irq(stream.press, Pin.IRQ_RISING, hard=True)
+    mem32[probe.PULSE_PIN] = 15
+    # The press comes later each time, until the poll is asleep before it.
+    instructions = 0
+    while polled_ms[-1] < 50:
+        instructions += 200
+        timer = Timer(mode=Timer.ONE_SHOT, period=2, callback=poll)
+        assert time_to_timeout(wait_for, never, True, 10) < polled_ms[-1] + 50
+        timer.deinit()
+    assert len(polled_ms) > 5
+
+
+@emulator
+def test_short_sleeps_end_while_the_other_core_waits_for_hours():
+    (stream, poller), started = button(), time.ticks_ms()
+
+    def nap():
+        for _ in range(5):
+            time.sleep_us(1000)  # This spins, while core 0 aims the hardware at its own timeout.
+            time.sleep_ms(0)
+        stream.press()
+
+    task = stm.spawn(nap)
+    assert poller.poll(2 * 3600_000)
+    assert time.ticks_diff(time.ticks_ms(), started) < 100
+    task.join()
+
+
 @pico
 def test_a_masked_sleep_ends_though_another_timer_falls_due():
     import machine

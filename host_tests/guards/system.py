@@ -47,6 +47,20 @@ MUTANTS = [
         + on_pico_2("waiting", "a_timeout_that_falls_due_while_another_is_served_still_fires"),
     ),
     Mutant(
+        "seeing that a callback took the alarm",
+        "port/runtime/rp2/sleep.c",
+        " && alarm->is_set &&\n           alarm->timer.expiry_ms == expiry_ms;",
+        " && (expiry_ms || true);",
+        emulated("waiting", "a_callbacks_own_wait_does_not_put_off_a_timeout"),
+    ),
+    Mutant(
+        "aiming at a timer that is due",
+        "port/runtime/rp2/sleep.c",
+        "        due_us++;",
+        "        hardware_alarm_force_irq(MICROPY_HW_SOFT_TIMER_ALARM_NUM); break;",
+        emulated("waiting", "short_sleeps_end_while_the_other_core_waits_for_hours"),
+    ),
+    Mutant(
         "polling where no alarm can go off",
         "port/runtime/rp2/sleep.c",
         "    if (stm_runtime_is_masked()) {",

@@ -1,4 +1,5 @@
 // Sleeping until a commit, an event or a timeout.
+#include "hardware/timer.h"
 #include "py/mphal.h"
 #include "rp2.h"
 #include "shared/runtime/softtimer.h"
@@ -19,6 +20,17 @@ typedef struct {
 } wait_alarm_t;
 
 static wait_alarm_t alarms[NUM_CORES];
+
+// For a timer that is due already, MicroPython forces the interrupt. The SDK drops that if the
+// hardware was last aimed past the next multiple of 2^32 us, and then no later timer is served.
+void __wrap_soft_timer_schedule_at_ms(uint32_t ticks_ms) {
+    int32_t due_ms = soft_timer_ticks_diff(ticks_ms, mp_hal_ticks_ms());
+    uint64_t due_us = MAX(0, due_ms) * 1000ull;
+    while (
+        hardware_alarm_set_target(MICROPY_HW_SOFT_TIMER_ALARM_NUM, make_timeout_time_us(due_us))) {
+        due_us++;
+    }
+}
 
 static void go_off(soft_timer_entry_t *timer) {
     ((wait_alarm_t *)timer)->is_set = false;
@@ -55,13 +67,19 @@ static MP_NOINLINE bool alarms_can_go_off(void) {
     return !pendsv_is_pending(PENDSV_DISPATCH_SOFT_TIMER);
 }
 
+// Returns whether the core may sleep. A callback's own wait may have stopped the alarm or moved it.
+STM_INLINE bool serve_events_with_alarm_set(mp_uint_t timeout_ms) {
+    set_alarm(timeout_ms);
+    wait_alarm_t *alarm = &alarms[get_core_num()];
+    uint32_t expiry_ms = alarm->timer.expiry_ms;
+    bool would_wake = alarms_can_go_off();
+    return stm_serve_events_and_may_sleep() && would_wake && alarm->is_set &&
+           alarm->timer.expiry_ms == expiry_ms;
+}
+
 void STM_IN_RAM(stm_runtime_sleep)(mp_uint_t timeout_ms) {
-    bool would_wake = true;
-    if (timeout_ms != STM_FOREVER) {
-        set_alarm(timeout_ms);
-        would_wake = alarms_can_go_off();
-    }
-    if (stm_serve_events_and_may_sleep() && would_wake) {
+    if (timeout_ms == STM_FOREVER ? stm_serve_events_and_may_sleep()
+                                  : serve_events_with_alarm_set(timeout_ms)) {
         __wfe();
     }
 }
@@ -100,7 +118,7 @@ void __wrap_mp_wfe_or_timeout(uint32_t timeout_ms) {
     if (alarms_can_go_off()) {
         __wfe();
     }
-    // One that was left set would cut a later lightsleep short.
+    // One that is left set cuts a later lightsleep short. The RP2350 needs it for the next round.
     if (!(is_new && LOCKING_IS_AN_EVENT)) {
         stm_runtime_stop_alarm();
     }
