@@ -56,7 +56,7 @@ MUTANTS = [
     Mutant(
         "aiming at a timer that is due",
         "port/runtime/rp2/sleep.c",
-        "        due_us++;",
+        "        target = make_timeout_time_us(++lead_us);",
         "        hardware_alarm_force_irq(MICROPY_HW_SOFT_TIMER_ALARM_NUM); break;",
         emulated("waiting", "short_sleeps_end_while_the_other_core_waits_for_hours"),
     ),

@@ -25,10 +25,10 @@ static wait_alarm_t alarms[NUM_CORES];
 // hardware was last aimed past the next multiple of 2^32 us, and then no later timer is served.
 void __wrap_soft_timer_schedule_at_ms(uint32_t ticks_ms) {
     int32_t due_ms = soft_timer_ticks_diff(ticks_ms, mp_hal_ticks_ms());
-    uint64_t due_us = MAX(0, due_ms) * 1000ull;
-    while (
-        hardware_alarm_set_target(MICROPY_HW_SOFT_TIMER_ALARM_NUM, make_timeout_time_us(due_us))) {
-        due_us++;
+    absolute_time_t target = make_timeout_time_ms(MAX(0, due_ms));
+    uint32_t lead_us = 0;
+    while (hardware_alarm_set_target(MICROPY_HW_SOFT_TIMER_ALARM_NUM, target)) {
+        target = make_timeout_time_us(++lead_us);
     }
 }
 
@@ -73,7 +73,8 @@ STM_INLINE bool serve_events_with_alarm_set(mp_uint_t timeout_ms) {
     wait_alarm_t *alarm = &alarms[get_core_num()];
     uint32_t expiry_ms = alarm->timer.expiry_ms;
     bool would_wake = alarms_can_go_off();
-    return stm_serve_events_and_may_sleep() && would_wake && alarm->is_set &&
+    return stm_serve_events_and_may_sleep() && would_wake &&
+           !pendsv_is_pending(PENDSV_DISPATCH_SOFT_TIMER) && alarm->is_set &&
            alarm->timer.expiry_ms == expiry_ms;
 }
 
