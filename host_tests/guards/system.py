@@ -57,7 +57,7 @@ MUTANTS = [
         "aiming at a timer that is due",
         "port/runtime/rp2/sleep.c",
         "        target = make_timeout_time_us(++lead_us);",
-        "        hardware_alarm_force_irq(MICROPY_HW_SOFT_TIMER_ALARM_NUM); break;",
+        "        hardware_alarm_force_irq(MICROPY_HW_SOFT_TIMER_ALARM_NUM + lead_us); break;",
         emulated("waiting", "short_sleeps_end_while_the_other_core_waits_for_hours"),
     ),
     Mutant(
