@@ -173,6 +173,34 @@ def test_a_dict_subclass_has_its_own_special_methods_and_a_mixins():
     same((bool(table), "a" in table, list(stm.Dict.__iter__(table))), (True, True, ["a"]))
 
 
+def test_a_class_has_two_dict_subclasses_as_bases():
+    class Counting(stm.Dict):
+        def __getitem__(self, key):
+            return super().__getitem__(key) if key in self else 0
+
+    class Summing(stm.Dict):
+        total = property(lambda self: sum(self.values()))
+
+        @stm.atomic
+        def add(self, key):
+            self[key] += 1
+
+    class Both(Counting, Summing):
+        pass
+
+    class Child(Both):
+        pass
+
+    for kind in (Both, Child, type("Again", (Child, Summing, stm.Dict), {})):
+        table = kind({"a": 1})
+        table.add("b")
+        same((table["b"], table["c"], table.total, sorted(table)), (1, 0, 2, ["a", "b"]))
+        assert isinstance(table, Counting) and isinstance(table, Summing)
+    for bases in ((Both, list), (Counting, list, Summing), (list, type("Other", (list,), {}))):
+        with raises(TypeError):
+            type("Mixed", bases, {})
+
+
 def test_a_dict_subclass_made_by_type():
     plain = type("Plain", (stm.Dict,), {})({1: 2})
     same((plain[1], len(plain), list(plain), repr(plain)), (2, 1, [1], "Dict({1: 2})"))

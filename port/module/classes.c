@@ -1,6 +1,7 @@
 // What becomes of a class that has one of our types as a base.
 #include "../runtime/new_class.h"
 #include "module.h"
+#include "py/objtype.h"
 
 mp_obj_t stm_from_shim(const char *module, qstr name) {
     // Any list of names makes the import give the module itself, and not its package.
@@ -54,6 +55,24 @@ static mp_obj_t with_inherited_methods(mp_make_new_fun_t make, mp_obj_t bases_in
         call_type(make, MP_OBJ_NEW_QSTR(MP_QSTR_Dict), mp_obj_new_tuple(1, &bases->items[at]),
                   stm_from_shim("stm._dict", MP_QSTR_METHODS));
     return MP_OBJ_FROM_PTR(changed);
+}
+
+bool stm_is_built_on_dict_alone(const mp_obj_type_t *type) {
+    if (mp_obj_is_native_type(type)) {
+        return type == &stm_type_Dict || type == &mp_type_object;
+    }
+    mp_obj_t parent = MP_OBJ_FROM_PTR(MP_OBJ_TYPE_GET_SLOT_OR_NULL(type, parent));
+    mp_obj_t *bases = &parent;
+    size_t count = parent ? 1 : 0;
+    if (parent && mp_obj_is_type(parent, &mp_type_tuple)) {
+        mp_obj_tuple_get(parent, &count, &bases);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (!stm_is_built_on_dict_alone(MP_OBJ_TO_PTR(bases[i]))) {
+            return false;
+        }
+    }
+    return true;
 }
 
 mp_obj_t stm_new_class(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases, mp_obj_t members) {

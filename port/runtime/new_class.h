@@ -8,6 +8,9 @@
 // The module defines this. It may refuse or replace the bases, and then calls `make`.
 mp_obj_t stm_new_class(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases, mp_obj_t members);
 
+// The module defines this too: whether `type` has no native base but Dict.
+bool stm_is_built_on_dict_alone(const mp_obj_type_t *type);
+
 #ifdef STM_AHEAD_OF_MICROPYTHON
 static mp_obj_t plain_type_make_new(const mp_obj_type_t *, size_t, size_t, const mp_obj_t *);
 
@@ -20,6 +23,21 @@ static mp_obj_t type_make_new(const mp_obj_type_t *type, size_t n_args, size_t n
 
 // This renames MicroPython's definition. Its table of slots has the bare name, and so gets ours.
 #define type_make_new(...) plain_type_make_new(__VA_ARGS__)
+
+static int plain_count_native_bases(const mp_obj_type_t *, const mp_obj_type_t **);
+
+// MicroPython counts a native base once for each path to it, and refuses a class that has two.
+static int count_native_bases(const mp_obj_type_t *type, const mp_obj_type_t **last) {
+    int count = plain_count_native_bases(type, last);
+    return count > 1 && stm_is_built_on_dict_alone(type) ? 1 : count;
+}
+
+// This renames the definition, whose first argument starts with `const`, and sends calls to ours.
+#define instance_count_native_bases(type, last) \
+    STM_PICK(STM_STARTS_WITH_##type, count_native_bases, ~)(type, last)
+#define STM_STARTS_WITH_const ~, plain_count_native_bases,
+#define STM_PICK(...) STM_SECOND(__VA_ARGS__)
+#define STM_SECOND(first, second, ...) second
 #endif
 
 #endif // STM_NEW_CLASS_H
