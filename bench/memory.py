@@ -60,7 +60,7 @@ def allocation_table() -> str:
 def fragmentation_table() -> str:
     runs = beside_stock("fragments")
     rows = [["Largest block, in bytes", "This firmware", "Stock"]]
-    for name, what in (("mean", "Mean of 20 checks"), ("least", "Least")):
+    for name, what in (("mean", "Mean of 8 runs"), ("least", "Worst run"), ("most", "Best run")):
         rows.append([what, *(f"{run[f'largest.{name}']:,.0f}" for run in runs)])
     return table(rows)
 

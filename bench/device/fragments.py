@@ -4,6 +4,8 @@ import gc
 
 ROOM = 120_000
 CHECKS, STEPS = 20, 1000
+# A stale word on the stack keeps one object more, which moves all later ones: one run is luck.
+SEEDS = (1, 2, 3, 4, 5, 6, 7, 8)
 
 
 class Reading:
@@ -42,13 +44,12 @@ def largest_block() -> int:
     return 16 * low
 
 
-def main() -> None:
+def mean_largest_block(seed: int) -> float:
     slots: list[object] = [None] * 256
     sizes = [0] * CHECKS
     gc.collect()
     # Each firmware then has the same room.
     ballast = bytearray(gc.mem_free() - ROOM)
-    seed = 1
     for check in range(CHECKS):
         for _ in range(STEPS):
             seed = (seed * 75 + 74) % 65537
@@ -57,9 +58,15 @@ def main() -> None:
             # The higher a slot, the longer its objects live.
             slots[(seed & 255) * (seed >> 8 & 255) >> 8] = made
         sizes[check] = largest_block()
-    print("= largest.mean", sum(sizes) / CHECKS)
-    print("= largest.least", min(sizes))
     del ballast
+    return sum(sizes) / CHECKS
+
+
+def main() -> None:
+    means = [mean_largest_block(seed) for seed in SEEDS]
+    print("= largest.mean", sum(means) / len(means))
+    print("= largest.least", min(means))
+    print("= largest.most", max(means))
 
 
 main()
