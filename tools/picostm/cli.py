@@ -8,14 +8,16 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from picostm import build_c, profiler
+from picostm.board import profiler
+from picostm.board.check import check
+from picostm.board.device import Device
+from picostm.board.script import Script
 from picostm.boards import BOARDS, DEFAULT_BOARD, DEFAULT_STRATEGY, STRATEGIES, Board
 from picostm.build import Builder, ready_firmware
-from picostm.check import check
-from picostm.device import Device
+from picostm.build import c as build_c
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
-from picostm.run import (
+from picostm.project.run import (
     INTERRUPTED,
     Job,
     as_users,
@@ -25,8 +27,7 @@ from picostm.run import (
     try_seeds,
     warn,
 )
-from picostm.script import Script
-from picostm.workspace import Workspace
+from picostm.project.workspace import Workspace
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -95,7 +96,7 @@ def _emulate(args: argparse.Namespace) -> None:
 
 def _flash(args: argparse.Namespace) -> None:
     # pyserial needs a terminal's modules, and the emulator does not.
-    from picostm.flash import flash
+    from picostm.board.flash import flash
 
     def build(board: Board) -> Path:
         return ready_firmware(board.name, args.strategy, args.out)

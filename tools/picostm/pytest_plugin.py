@@ -41,7 +41,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 @pytest.fixture(scope="session")
 def pico(request: pytest.FixtureRequest) -> Iterator["Pico"]:
-    from picostm.run import open_device
+    from picostm.project.run import open_device
     from picostm.testing import Pico
 
     option = request.config.getoption

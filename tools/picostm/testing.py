@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from picostm.device import Device
+from picostm.board.device import Device
+from picostm.board.keyboard import Keyboard
+from picostm.board.script import LIBRARY, Script, imported_modules, read_source
 from picostm.errors import BoardReset, PicostmError
-from picostm.keyboard import Keyboard
-from picostm.run import as_users
-from picostm.script import LIBRARY, Script, imported_modules, read_source
-from picostm.workspace import Files, Workspace
+from picostm.project.run import as_users
+from picostm.project.workspace import Files, Workspace
 from picostm.world import MARK_THE_START, World
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 import mpy_cross
 from filelock import FileLock
 
-from picostm import sources, toolchain, uf2
+from picostm import uf2
 from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, Board, board_named, folder_name
+from picostm.build import sources, toolchain
 from picostm.errors import PicostmError
 from picostm.paths import PREBUILT, ROOT, cache_dir
 from picostm.steps import fingerprint, run_step

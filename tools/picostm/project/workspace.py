@@ -13,12 +13,12 @@ from pathlib import Path
 import mpy_cross
 
 from picostm import project
-from picostm.device import Device
+from picostm.board.device import Device
+from picostm.board.script import UNMOUNT_MODULES, Script
 from picostm.emulator import Emulator
 from picostm.emulator.storage import BLOCK_BYTES
 from picostm.errors import PicostmError
 from picostm.paths import ONBOARD
-from picostm.script import UNMOUNT_MODULES, Script
 
 Files = dict[str, bytes]
 Folders = dict[str, Path]

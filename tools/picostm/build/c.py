@@ -6,9 +6,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from picostm import sources, toolchain
 from picostm.boards import DEFAULT_STRATEGY
-from picostm.build import Builder, build_sdk_project
+from picostm.build import Builder, build_sdk_project, sources, toolchain
 from picostm.steps import fingerprint, run_step
 
 WARNINGS = ("-Wall", "-Wextra", "-Wshadow", "-Werror")

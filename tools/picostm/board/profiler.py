@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import replace
 
-from picostm.device import Device
-from picostm.script import Script
+from picostm.board.device import Device
+from picostm.board.script import Script
 from picostm.symbols import Symbols
 
 _SWITCH = "import machine;machine.mem32[0x4007C024]={}"

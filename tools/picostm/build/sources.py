@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from picostm import debian, toolchain
+from picostm.build import debian, toolchain
 from picostm.errors import PicostmError
 from picostm.paths import cache_dir
 from picostm.steps import run_step

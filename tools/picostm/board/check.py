@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from pathlib import Path
 
+from picostm.board.device import Device, require_stm
+from picostm.board.script import Script
 from picostm.boards import Board, board_for
-from picostm.device import Device, require_stm
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
 from picostm.paths import ONBOARD, ROOT
-from picostm.script import Script
 
 BENCHMARKS = ("counter", "transfer", "handoff")
 _TESTS = {

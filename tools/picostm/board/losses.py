@@ -4,9 +4,9 @@ import ast
 import re
 from dataclasses import dataclass
 
-from picostm import sources
-from picostm.device import Device
-from picostm.script import Script
+from picostm.board.device import Device
+from picostm.board.script import Script
+from picostm.build import sources
 from picostm.uf2 import Image
 
 _ANSWER_SECONDS = 20

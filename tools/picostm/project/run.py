@@ -9,15 +9,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from picostm import uf2
+from picostm.board.device import Device
+from picostm.board.keyboard import Keyboard
+from picostm.board.losses import STOCK_DRIVERS
+from picostm.board.script import Script
 from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, board_named
 from picostm.build import ready_firmware
-from picostm.device import Device
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
-from picostm.keyboard import Keyboard
-from picostm.losses import STOCK_DRIVERS
-from picostm.script import Script
-from picostm.workspace import Workspace
+from picostm.project.workspace import Workspace
 
 INTERRUPTED = 130
 _SHAKE = "import stm\nstm.shake(True)"
@@ -47,7 +47,7 @@ def open_device(
 ) -> Device:
     if port:
         # pyserial needs a terminal's modules, and the emulator does not.
-        from picostm import ports
+        from picostm.board import ports
 
         return Device(ports.resolve(port))
     return Device(Emulator(chosen_firmware(firmware, board), seed))

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
-from picostm import losses, ports, uf2
+from picostm import uf2
+from picostm.board import losses, ports
+from picostm.board.device import Device, MissingStm, require_stm
+from picostm.board.script import Script
 from picostm.boards import BOARDS, Board, board_for
-from picostm.device import Device, MissingStm, require_stm
 from picostm.errors import PicostmError
-from picostm.script import Script
 
 _Found = TypeVar("_Found")
 _APPEAR_SECONDS = 30.0

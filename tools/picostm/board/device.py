@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from picostm.board.keyboard import Keyboard, Typist
+from picostm.board.script import CODE_MARK, END_MARK, EXIT_MARK, FAILED_MARK, Script
 from picostm.emulator import Emulator
 from picostm.errors import BoardReset, PicostmError
-from picostm.keyboard import Keyboard, Typist
-from picostm.script import CODE_MARK, END_MARK, EXIT_MARK, FAILED_MARK, Script
 
 _CTRL_A, _CTRL_B, _CTRL_C, _CTRL_D = b"\x01", b"\x02", b"\x03", b"\x04"
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
@@ -86,7 +86,7 @@ class Device:
             self._link = target
         else:
             # pyserial needs a terminal's modules, and the emulator does not.
-            from picostm.ports import SerialLink
+            from picostm.board.ports import SerialLink
 
             self._link = SerialLink(target)
         self._patience = _EMULATED_HANDSHAKE_SECONDS if self.emulator else _HANDSHAKE_SECONDS

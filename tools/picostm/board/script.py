@@ -10,8 +10,8 @@ from io import BytesIO
 from pathlib import Path
 from textwrap import indent
 
+from picostm.board.keyboard import ASKS, END_OF_INPUT
 from picostm.errors import PicostmError
-from picostm.keyboard import ASKS, END_OF_INPUT
 
 EXIT_MARK = "picostm-exit:"
 CODE_MARK = "picostm-code:"

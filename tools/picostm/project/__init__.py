@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from picostm.board.script import Script, read_source
 from picostm.errors import PicostmError
-from picostm.script import Script, read_source
 
 _SKIPPED_FOLDERS = (".*", "__pycache__", "node_modules", "site-packages", "*.egg-info")
 _SKIPPED_FILES = (".git*", ".DS_Store", "Thumbs.db", "*.pyc", "*.uf2", "*.elf")
