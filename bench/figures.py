@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from picostm.board.device import Device
+from picostm.board.script import Script
 from picostm.build import Builder
-from picostm.device import Device
-from picostm.script import Script
 
 ROOT = Path(__file__).resolve().parent.parent
 SCRIPTS = ROOT / "bench" / "device"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from figures import BUILDER, Figures, measure, publish, table
 
-from picostm.device import Device
+from picostm.board.device import Device
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
 

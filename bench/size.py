@@ -6,9 +6,9 @@ from pathlib import Path
 from elftools.elf.elffile import ELFFile
 from figures import BUILDER, publish, table
 
-from picostm.device import Device
+from picostm.board.device import Device
+from picostm.board.script import Script
 from picostm.emulator import Emulator
-from picostm.script import Script
 
 HEAP_USE = """
 import gc

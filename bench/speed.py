@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from figures import BUILDER, SCRIPTS, Figures, measure, parse, picture_path, publish, table
 from matplotlib.figure import Figure
 
-from picostm import ports
+from picostm.board import ports
+from picostm.board.device import Device, require_stm
 from picostm.boards import DEFAULT_BOARD
-from picostm.device import Device, require_stm
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from figures import BUILDER, SCRIPTS, publish, table
 
-from picostm import sources
-from picostm.device import Device
+from picostm.board.device import Device
+from picostm.board.script import Script
+from picostm.build import sources
 from picostm.emulator import Emulator
-from picostm.script import Script
 
 SLOWEST_ALLOWED = 1.02
 HANG_SECONDS = 600

@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from figures import BUILDER, ROOT, Figures, measure, parse, picture_path, publish, table
 from matplotlib.figure import Figure
 
+from picostm.board.device import Device
 from picostm.boards import DEFAULT_STRATEGY, STRATEGIES
-from picostm.build_c import sdk_program
-from picostm.console import converse
-from picostm.device import Device
+from picostm.build.c import sdk_program
 from picostm.emulator import Emulator
+from picostm.emulator.console import converse
 
 LOCKS = {"one lock": "lock", "a lock per variable": "locks"}
 STEPS = ("begin", "read", "write", "commit", "abort")

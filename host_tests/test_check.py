@@ -4,11 +4,11 @@ import re
 
 from targets import BUILDER
 
-from picostm.check import check
-from picostm.device import Device
+from picostm.board.check import check
+from picostm.board.device import Device
+from picostm.board.script import Script
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
-from picostm.script import Script
 
 
 def report(emulator, benchmarks):
@@ -33,8 +33,8 @@ def test_wake_ups_are_headed_as_microseconds(device, monkeypatch):
     def no_firmware(_):
         raise PicostmError("none")
 
-    monkeypatch.setattr("picostm.check._TESTS", {})
-    monkeypatch.setattr("picostm.check._measure", lambda *_: {"queue.stm": 9, "wake.stm": 5})
+    monkeypatch.setattr("picostm.board.check._TESTS", {})
+    monkeypatch.setattr("picostm.board.check._measure", lambda *_: {"queue.stm": 9, "wake.stm": 5})
     lines = []
     check(device, no_firmware, 15, lines.append)
     firsts = [line.split()[0] for line in lines[-4:]]

@@ -12,9 +12,9 @@ import pytest
 import serial
 from targets import BUILDER
 
-from picostm import ports
+from picostm.board import ports
+from picostm.board.script import Script
 from picostm.errors import PicostmError
-from picostm.script import Script
 
 BIN = Path(sys.executable).parent
 

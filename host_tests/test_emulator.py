@@ -11,11 +11,11 @@ import pytest
 import targets
 from targets import BUILDER
 
-from picostm.device import Device, DeviceHung, Result
+from picostm.board.device import Device, DeviceHung, Result
+from picostm.board.script import CODE_MARK, Script
 from picostm.emulator import Emulator
 from picostm.emulator.stream import Stream
 from picostm.errors import PicostmError
-from picostm.script import CODE_MARK, Script
 
 RACE = Script("""
 import stm

@@ -10,9 +10,9 @@ import pytest
 from targets import BUILDER, ROOT, without_address_randomisation
 
 from picostm.boards import DEFAULT_STRATEGY, STRATEGIES
-from picostm.build_c import WARNINGS, libstm, sdk_program, strategy_flags
-from picostm.console import converse
+from picostm.build.c import WARNINGS, libstm, sdk_program, strategy_flags
 from picostm.emulator import Emulator
+from picostm.emulator.console import converse
 
 HERE = Path(__file__).parent / "engine"
 PORT = BUILDER.root / "port"

@@ -10,8 +10,8 @@ import mpy_cross
 import pytest
 from targets import BUILDER, ROOT, emulated
 
-from picostm.build_c import libstm
-from picostm.script import Script
+from picostm.board.script import Script
+from picostm.build.c import libstm
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A block of code, and what it prints if a block of text comes next.

@@ -10,13 +10,14 @@ from types import SimpleNamespace
 import pytest
 from targets import BUILDER, CHECKED
 
-from picostm import losses, uf2
+from picostm import uf2
+from picostm.board import losses
+from picostm.board.device import Device
+from picostm.board.flash import Surroundings, flash, parse_mounts
+from picostm.board.script import Script
 from picostm.boards import BOARDS
-from picostm.device import Device
 from picostm.emulator import Emulator
 from picostm.errors import PicostmError
-from picostm.flash import Surroundings, flash, parse_mounts
-from picostm.script import Script
 
 
 class Desk:
@@ -138,7 +139,7 @@ def test_a_port_may_be_a_link_to_one_that_comes_back(desk, tmp_path):
 
 def test_a_port_may_be_listed_by_a_name_that_is_no_link_to_it(desk, monkeypatch):
     flash(build, around=desk.around)
-    monkeypatch.setattr("picostm.flash._check_stm", lambda *_: "stm")
+    monkeypatch.setattr("picostm.board.flash._check_stm", lambda *_: "stm")
     around = Surroundings(desk.drives, lambda: ["COM3"] * len(desk.ports()))
     assert flash(build, port=desk.emulator.port, around=around) == "stm on COM3"
 
@@ -264,7 +265,7 @@ def test_another_makers_image_in_bootsel_with_its_own_usb_id(desk, tmp_path, cap
     def comports():
         return [SimpleNamespace(device=port, vid=0x239A, pid=0x80F2) for port in desk.ports()]
 
-    monkeypatch.setattr("picostm.ports.list_ports.comports", comports)
+    monkeypatch.setattr("picostm.board.ports.list_ports.comports", comports)
     around = Surroundings(desk.drives, list)
     assert flash(tmp_path / "theirs.uf2", around=around).startswith("stm 0.")
     assert "with 8 MB of flash" in capsys.readouterr().err

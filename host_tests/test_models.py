@@ -6,7 +6,7 @@ import hypothesis
 import pytest
 from hypothesis import strategies as st
 
-from picostm.script import Script
+from picostm.board.script import Script
 
 # Both sides run this. A program is a list of commands, each a line of code or a nested program
 # that is kept, undone by an exception, or abandoned by a retry.

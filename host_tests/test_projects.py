@@ -11,10 +11,10 @@ import pytest
 import targets
 from targets import BUILDER, ROOT
 
-from picostm.device import Device, DeviceHung
+from picostm.board.device import Device, DeviceHung
+from picostm.board.script import Script
 from picostm.emulator import Emulator
 from picostm.pytest_plugin import _project_of
-from picostm.script import Script
 from picostm.testing import Pico
 
 BIN = Path(sys.executable).parent
@@ -412,7 +412,7 @@ def test_a_timeout_ends_a_script_that_shrugs_off_ctrl_c_and_leaves_no_process(tm
 def test_a_timeout_ends_a_run_whose_emulator_has_frozen(monkeypatch):
     monkeypatch.setattr("picostm.emulator._EXIT_SECONDS", 0.1)
     monkeypatch.setattr("picostm.emulator._STATE_SECONDS", 0.1)
-    monkeypatch.setattr("picostm.device._RECOVER_SECONDS", 0.1)
+    monkeypatch.setattr("picostm.board.device._RECOVER_SECONDS", 0.1)
     with targets.emulated() as device:
         device.start(Script("while True: pass"))
         frozen = device.emulator._process

@@ -3,8 +3,8 @@
 import pytest
 import targets
 
+from picostm.board.script import Script
 from picostm.boards import DEFAULT_STRATEGY, STRATEGIES
-from picostm.script import Script
 
 HERE = "check({}, {})"
 # Core 0's stack is too small for them. The commits that land then come from the other core.

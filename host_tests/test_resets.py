@@ -8,7 +8,7 @@ import pytest
 import targets
 from targets import helper_modules
 
-from picostm.script import Script
+from picostm.board.script import Script
 from picostm.symbols import Symbols
 
 SPINLOCK_STATE = 0xD000005C

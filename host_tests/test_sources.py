@@ -5,8 +5,7 @@ import subprocess
 import pytest
 from targets import ROOT
 
-from picostm import debian, sources, toolchain
-from picostm.build import Builder, build_sdk_project
+from picostm.build import Builder, build_sdk_project, debian, sources, toolchain
 from picostm.errors import PicostmError
 
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from picostm.script import Script
+from picostm.board.script import Script
 
 # Runs after each reset.
 STILL_WORKS = """

@@ -3,7 +3,7 @@
 import pytest
 import targets
 
-from picostm.script import Script
+from picostm.board.script import Script
 
 OUTRUN = """
 import stm, time

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from targets import BUILDER, EMULATED_BOARDS
 
-from picostm import sources
+from picostm.build import sources
 from picostm.emulator import Emulator
 
 FOLDERS = ("basics", "micropython", "misc", "extmod", "float", "stress", "thread", "ports/rp2")

@@ -6,7 +6,8 @@ import sys
 
 from targets import BUILDER
 
-from picostm import ports, sources
+from picostm.board import ports
+from picostm.build import sources
 from picostm.emulator import Emulator
 
 

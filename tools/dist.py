@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from picostm import debian, sources
 from picostm.boards import BOARDS, board_named
-from picostm.build import Builder, tree_for
+from picostm.build import Builder, debian, sources, tree_for
 from picostm.emulator.install import installed_emulator
 from picostm.errors import PicostmError
 from picostm.paths import ROOT
