@@ -187,11 +187,11 @@ def test_dict_is_unchanged_by_a_key_that_raises():
 
 
 def test_dict_compares_a_constant_number_of_keys():
-    import _stm
+    from dict_chains import longest_chain
 
     for size in (50, 500):
         table = stm.Dict((key * 16, key) for key in range(size))
-        longest = _stm.longest_chain(table)
+        longest = longest_chain(table)
         assert longest <= 3, longest
         same([table[key * 16] for key in range(0, size, 25)], list(range(0, size, 25)))
 

@@ -334,16 +334,6 @@ static void dict_attr(mp_obj_t self_in, qstr name, mp_obj_t *dest) {
     }
 }
 
-static mp_obj_t longest_chain_body(mp_obj_t self, size_t n_args, size_t n_kw,
-                                   const mp_obj_t *args) {
-    return MP_OBJ_NEW_SMALL_INT(stm_table_longest_chain(MP_OBJ_TO_PTR(self)));
-}
-
-static mp_obj_t longest_chain(mp_obj_t self) {
-    return join(self, NULL, longest_chain_body);
-}
-MP_DEFINE_CONST_FUN_OBJ_1(stm_longest_chain_obj, longest_chain);
-
 // MicroPython would refuse Dict.get(self, key) in a subclass if it saw a built-in function.
 typedef struct {
     mp_obj_base_t base;

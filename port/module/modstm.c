@@ -64,10 +64,9 @@ static const mp_rom_map_elem_t module_globals_table[] = {
     {MP_ROM_QSTR(MP_QSTR_snapshot), MP_ROM_PTR(&stm_snapshot_obj)},
     {MP_ROM_QSTR(MP_QSTR_wait_until), MP_ROM_PTR(&stm_wait_until_obj)},
 
-    // For the shim and the tests alone.
+    // For the shim alone.
     {MP_ROM_QSTR(MP_QSTR_Waiter), MP_ROM_PTR(&stm_type_Waiter)},
     {MP_ROM_QSTR(MP_QSTR_counters), MP_ROM_PTR(&counters_obj)},
-    {MP_ROM_QSTR(MP_QSTR_longest_chain), MP_ROM_PTR(&stm_longest_chain_obj)},
 };
 static MP_DEFINE_CONST_DICT(module_globals, module_globals_table);
 

@@ -22,7 +22,6 @@ extern const mp_obj_type_t stm_type_Waiter;
 MP_DECLARE_CONST_FUN_OBJ_KW(stm_after_commit_obj);
 MP_DECLARE_CONST_FUN_OBJ_KW(stm_atomically_obj);
 MP_DECLARE_CONST_FUN_OBJ_1(stm_copy_obj);
-MP_DECLARE_CONST_FUN_OBJ_1(stm_longest_chain_obj);
 MP_DECLARE_CONST_FUN_OBJ_VAR(stm_or_else_obj);
 MP_DECLARE_CONST_FUN_OBJ_KW(stm_retry_obj);
 MP_DECLARE_CONST_FUN_OBJ_1(stm_shared_obj);

@@ -173,16 +173,3 @@ void stm_table_clear(stm_dict_obj_t *self) {
     };
     stm_store_all(changes, 2);
 }
-
-size_t stm_table_longest_chain(stm_dict_obj_t *self) {
-    buckets_t *buckets = buckets_of(self);
-    size_t longest = 0;
-    for (size_t i = buckets->count; i--;) {
-        mp_obj_t link = stm_load(&buckets->heads[i], buckets);
-        for (size_t length = 1; link != STM_EMPTY; length++) {
-            longest = MAX(longest, length);
-            link = follow(&((stm_entry_t *)MP_OBJ_TO_PTR(link))->next);
-        }
-    }
-    return longest;
-}

@@ -35,7 +35,6 @@ mp_obj_t stm_table_put(stm_dict_obj_t *self, mp_obj_t key, mp_obj_t value, bool 
 void stm_table_clear(stm_dict_obj_t *self);
 // Pass it the size, which it never exceeds.
 void stm_table_visit(stm_dict_obj_t *self, size_t size, stm_visitor_t visit, void *context);
-size_t stm_table_longest_chain(stm_dict_obj_t *self);
 
 STM_INLINE mp_obj_t stm_entry_value(stm_entry_t *entry) {
     return stm_load(&entry->value, entry);
