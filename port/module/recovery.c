@@ -62,6 +62,19 @@ static bool commit_when_allowed(stm_tx_t *tx) {
     return false;
 }
 
+static bool would_pass_an_older_waiter(stm_run_t *run) {
+    return run->doubts & STM_DOUBT_BEHIND && !stm_is_stopped(&run->tx) && run->tx.log.write_bits &&
+           !stm_may_run_again(run);
+}
+
+static bool commit_after_all(stm_run_t *run) {
+    if (run->doubts & STM_DOUBT_SHAKE) {
+        return false;
+    }
+    // Without doubts, the attempt loop has tried once already.
+    return (run->doubts && stm_commit(&run->tx)) || commit_when_allowed(&run->tx);
+}
+
 static void raise_what_must_be_seen(const stm_run_t *run, void *exception) {
     if (exception && stm_is_users_exception(run, exception) &&
         !(run->doubts & STM_DOUBT_SHAKE && stm_exception_is(exception, &mp_type_Exception))) {
@@ -72,17 +85,9 @@ static void raise_what_must_be_seen(const stm_run_t *run, void *exception) {
     }
 }
 
-// Returns whether the attempt has committed after all. If not, it is over.
-static MP_NOINLINE bool end_attempt(guard_t *guard, stm_body_t *body, mp_obj_t result) {
+static void abort_attempt(guard_t *guard) {
     stm_run_t *run = guard->run;
     stm_tx_t *tx = &run->tx;
-    bool holds_back = result && run->doubts & STM_DOUBT_BEHIND && !stm_is_stopped(tx) &&
-                      tx->log.write_bits && !stm_may_run_again(run);
-    if (result && !holds_back && !(run->doubts & STM_DOUBT_SHAKE) &&
-        ((run->doubts && stm_commit(tx)) || commit_when_allowed(tx))) {
-        return true;
-    }
-    raise_what_must_be_seen(run, result ? NULL : body->exception);
     run->doubts &= ~STM_DOUBT_SHAKE;
     if (tx->retrying) {
         stm_prepare_to_wait(run);
@@ -91,16 +96,31 @@ static MP_NOINLINE bool end_attempt(guard_t *guard, stm_body_t *body, mp_obj_t r
     if (stm_abort(tx, tx->retrying ? &run->waiter : NULL)) {
         stm_blame(tx->cause);
     }
+}
+
+// A body with no loop in it would never notice Ctrl-C, or let a callback run.
+static void serve_events(stm_run_t *run) {
     stm_let_callbacks_run(run);
-    if (!run->parks || !tx->retrying) {
-        // A body with no loop in it would never notice Ctrl-C, or let a callback run.
+    if (!run->parks || !run->tx.retrying) {
         mp_event_handle_nowait();
     }
+}
+
+// Returns whether the attempt has committed after all. If not, it is over.
+static MP_NOINLINE bool end_attempt(guard_t *guard, stm_body_t *body, mp_obj_t result) {
+    stm_run_t *run = guard->run;
+    bool holds_back = result && would_pass_an_older_waiter(run);
+    if (result && !holds_back && commit_after_all(run)) {
+        return true;
+    }
+    raise_what_must_be_seen(run, result ? NULL : body->exception);
+    abort_attempt(guard);
+    serve_events(run);
     if (holds_back) {
         stm_hold_back(run);
         run->doubts = 0;
     }
-    if (tx->losses) {
+    if (run->tx.losses) {
         stm_help_starving(run);
     }
     return false;
