@@ -3,6 +3,7 @@ include(${CMAKE_CURRENT_LIST_DIR}/stm.cmake)
 
 add_library(usermod_stm INTERFACE)
 file(GLOB STM_MODULE_SOURCES CONFIGURE_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/module/*.c
+    ${CMAKE_CURRENT_LIST_DIR}/module/*/*.c
     ${CMAKE_CURRENT_LIST_DIR}/runtime/*.c ${CMAKE_CURRENT_LIST_DIR}/runtime/rp2/*.c)
 stm_add_sources(usermod_stm ${STM_MODULE_SOURCES})
 target_link_libraries(usermod_stm INTERFACE stm_engine)

@@ -3,7 +3,7 @@ STM_DIR := $(USERMOD_DIR)
 STM_STRATEGY ?= optimistic-buffer
 STM_ASSERTIONS ?= 0
 
-STM_MODULE_SOURCES := $(wildcard $(addprefix $(STM_DIR)/,module/*.c runtime/*.c runtime/unix/*.c))
+STM_MODULE_SOURCES := $(wildcard $(addprefix $(STM_DIR)/,module/*.c module/*/*.c runtime/*.c runtime/unix/*.c))
 STM_ENGINE_SOURCES := $(wildcard $(STM_DIR)/engine/*.c) $(STM_DIR)/platform/posix.c
 SRC_USERMOD_C += $(STM_MODULE_SOURCES)
 SRC_USERMOD_LIB_C += $(STM_ENGINE_SOURCES)

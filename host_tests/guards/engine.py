@@ -119,14 +119,14 @@ MUTANTS = [
     ),
     Mutant(
         "copying for reversed()",
-        "port/module/sequence.c",
+        "port/module/types/sequence.c",
         "attr == MP_QSTR___reversed__ && !stm_current()",
         "attr == MP_QSTR___reversed__ && !self",
         emulated("long_logs", "every_way_of_reading_outside_sees_one_state"),
     ),
     Mutant(
         "trying an operation's writes first",
-        "port/module/variables.c",
+        "port/module/transaction/variables.c",
         "? 0 : count - 1;",
         "? 0 : count * 0;",
         on_unix("long_logs", "an_operation_that_runs_out_of_log_changes_nothing"),
@@ -151,7 +151,7 @@ MUTANTS = [
     ),
     Mutant(
         "putting callbacks off",
-        "port/module/starving.c",
+        "port/module/transaction/starving.c",
         "        stm_put_off_callbacks(run);",
         "",
         on_unix("starving", "a_body_that_callbacks_always_outrun_commits"),

@@ -1,6 +1,6 @@
 from guards import Mutant, emulated, on_unix
 
-TASK = "port/module/thread_task.c"
+TASK = "port/module/tasks/task.c"
 OUTBOX = "lib/stm/_outbox.py"
 WORKER = "lib/stm/_worker.py"
 
@@ -69,7 +69,7 @@ MUTANTS = [
     ),
     Mutant(
         "keeping stack to hand an outbox back",
-        "port/module/thread_call.c",
+        "port/module/tasks/call.c",
         "if (stm_current()) {",
         "if (false) {",
         on_unix("outbox", "a_stack_overflow_leaves_it_working"),

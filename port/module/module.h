@@ -4,7 +4,7 @@
 
 #include "../engine/fast_path.h"
 #include "../runtime/runtime.h"
-#include "errors.h"
+#include "transaction/errors.h"
 
 // What a slot of a container holds when it holds no item.
 #define STM_EMPTY MP_OBJ_SENTINEL

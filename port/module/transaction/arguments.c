@@ -1,5 +1,5 @@
 // Checks of what users pass.
-#include "module.h"
+#include "../module.h"
 
 bool stm_is_plain_function(mp_obj_t function) {
     const mp_obj_type_t *type = mp_obj_get_type(function);

@@ -1,4 +1,4 @@
-#include "module.h"
+#include "../module.h"
 
 typedef struct _array_obj_t {
     mp_obj_base_t base;

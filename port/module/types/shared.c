@@ -2,7 +2,7 @@
 //
 // The VM reads an instance's members directly, so the fields cannot be among them. The map of
 // members stays empty, and the fields hang in a list from the pointer that it then has no use for.
-#include "module.h"
+#include "../module.h"
 #include "py/objtype.h"
 
 typedef struct _field_t {

@@ -1,6 +1,6 @@
 // A length, and a block of slots that is replaced when it is too small or much too large. Slots
 // past the end hold STM_EMPTY, so indexing need not read the length.
-#include "module.h"
+#include "../module.h"
 
 // Logging a write takes seven times the memory of a slot, so longer moves make a new block. But
 // the log keeps every block, so one attempt makes only so many.

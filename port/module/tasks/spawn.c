@@ -1,5 +1,5 @@
 // spawn().
-#include "thread.h"
+#include "tasks.h"
 
 #define DEFAULT_STACK (8192)
 #define SMALLEST_STACK (2048)

@@ -1,4 +1,4 @@
-#include "module.h"
+#include "../module.h"
 #include "py/smallint.h"
 
 typedef struct _tvar_obj_t {

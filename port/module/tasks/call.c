@@ -2,8 +2,8 @@
 // heap cannot lose it.
 #include <string.h>
 
-#include "run.h"
-#include "thread.h"
+#include "../transaction/run.h"
+#include "tasks.h"
 
 typedef struct _call_obj_t {
     mp_obj_base_t base;

@@ -1,7 +1,7 @@
 // The attempt loop. recovery.c has all that it does when an attempt does not simply commit.
 #include "run.h"
 
-#include "../engine/begin.h"
+#include "../../engine/begin.h"
 
 static MP_NOINLINE void finish(stm_run_t *run) {
     stm_deferred_t *deferred = run->deferred;

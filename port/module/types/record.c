@@ -1,4 +1,4 @@
-#include "module.h"
+#include "../module.h"
 
 typedef struct _field_t {
     qstr name;

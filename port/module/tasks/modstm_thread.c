@@ -1,5 +1,5 @@
 // The module `_stm_thread`, on which the shim builds spawn(), Worker and Outbox.
-#include "thread.h"
+#include "tasks.h"
 
 static const mp_rom_map_elem_t module_globals_table[] = {
     {MP_ROM_QSTR(MP_QSTR___name__), MP_ROM_QSTR(MP_QSTR__stm_thread)},

@@ -1,7 +1,7 @@
 // A ring in which each slot says whether it is empty. With no shared count, a producer touches
 // only `tail` and its slot, and a consumer only `head` and its slot. Both ends say whether the
 // queue is closed, so that takes no further variable.
-#include "module.h"
+#include "../module.h"
 
 #define CLOSED (1)
 #define ONE_SLOT (2)

@@ -1,6 +1,6 @@
 // Going through an Array or a List. In a transaction that reads each item when it is reached.
 // Outside one, only a copy gives one consistent state.
-#include "module.h"
+#include "../module.h"
 #include "py/gc.h"
 
 typedef struct _iterator_t {

@@ -1,8 +1,8 @@
 // Task(failures, call): a call that one thread makes, and others join or cancel.
-#include "../runtime/cancel.h"
+#include "../../runtime/cancel.h"
 #include "py/mphal.h"
 #include "py/objexcept.h"
-#include "thread.h"
+#include "tasks.h"
 
 #if PICO_ON_DEVICE
 #define LOOKS_BEFORE_SLEEPING (50)

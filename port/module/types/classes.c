@@ -1,6 +1,6 @@
 // What becomes of a class that has one of our types as a base.
-#include "../runtime/new_class.h"
-#include "module.h"
+#include "../../runtime/new_class.h"
+#include "../module.h"
 #include "py/objtype.h"
 
 mp_obj_t stm_from_shim(const char *module, qstr name) {

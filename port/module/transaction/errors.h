@@ -2,7 +2,7 @@
 #ifndef STM_ERRORS_H
 #define STM_ERRORS_H
 
-#include "../runtime/runtime.h"
+#include "../../runtime/runtime.h"
 #include "py/objstr.h"
 
 extern const mp_obj_type_t stm_type_Cancelled;

@@ -1,5 +1,5 @@
 // Consistent plain copies, for snapshot(), copy(), repr() and json.dumps().
-#include "module.h"
+#include "../module.h"
 #include "py/cstack.h"
 
 // Gives MP_OBJ_NULL for what is not ours.
