@@ -112,7 +112,7 @@ MUTANTS = [
     ),
     Mutant(
         "the second look after a glance",
-        "port/module/module.h",
+        "port/module/transaction/transaction.h",
         "stm_commit_count() == commits || stm_current()",
         "stm_commit_count() == commits || body",
         emulated("long_logs", "a_snapshot_of_variables_sees_one_state"),

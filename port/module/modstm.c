@@ -1,5 +1,6 @@
 // The module `_stm`. Users import the package `stm`, which adds what need not be fast.
-#include "module.h"
+#include "transaction/transaction.h"
+#include "types/names.h"
 
 static const MP_DEFINE_STR_OBJ(strategy_obj, STM_STRATEGY_NAME);
 
@@ -42,26 +43,18 @@ static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(shake_obj, 0, 1, shake);
 static const mp_rom_map_elem_t module_globals_table[] = {
     {MP_ROM_QSTR(MP_QSTR___name__), MP_ROM_QSTR(MP_QSTR__stm)},
     {MP_ROM_QSTR(MP_QSTR_STRATEGY), MP_ROM_PTR(&strategy_obj)},
-    {MP_ROM_QSTR(MP_QSTR_Array), MP_ROM_PTR(&stm_type_Array)},
+    STM_NAMES_OF_TYPES,
     {MP_ROM_QSTR(MP_QSTR_Cancelled), MP_ROM_PTR(&stm_type_Cancelled)},
     {MP_ROM_QSTR(MP_QSTR_Closed), MP_ROM_PTR(&stm_type_Closed)},
-    {MP_ROM_QSTR(MP_QSTR_Dict), MP_ROM_PTR(&stm_type_Dict)},
-    {MP_ROM_QSTR(MP_QSTR_List), MP_ROM_PTR(&stm_type_List)},
-    {MP_ROM_QSTR(MP_QSTR_Queue), MP_ROM_PTR(&stm_type_Queue)},
-    {MP_ROM_QSTR(MP_QSTR_Record), MP_ROM_PTR(&stm_type_Record)},
     {MP_ROM_QSTR(MP_QSTR_Timeout), MP_ROM_PTR(&stm_type_Timeout)},
     {MP_ROM_QSTR(MP_QSTR_TransactionError), MP_ROM_PTR(&stm_type_TransactionError)},
-    {MP_ROM_QSTR(MP_QSTR_TVar), MP_ROM_PTR(&stm_type_TVar)},
     {MP_ROM_QSTR(MP_QSTR_after_commit), MP_ROM_PTR(&stm_after_commit_obj)},
     {MP_ROM_QSTR(MP_QSTR_atomic), MP_ROM_PTR(&stm_type_atomic)},
     {MP_ROM_QSTR(MP_QSTR_atomically), MP_ROM_PTR(&stm_atomically_obj)},
     {MP_ROM_QSTR(MP_QSTR_gc_pause), MP_ROM_PTR(&gc_pause_obj)},
     {MP_ROM_QSTR(MP_QSTR_in_transaction), MP_ROM_PTR(&in_transaction_obj)},
-    {MP_ROM_QSTR(MP_QSTR_or_else), MP_ROM_PTR(&stm_or_else_obj)},
     {MP_ROM_QSTR(MP_QSTR_retry), MP_ROM_PTR(&stm_retry_obj)},
     {MP_ROM_QSTR(MP_QSTR_shake), MP_ROM_PTR(&shake_obj)},
-    {MP_ROM_QSTR(MP_QSTR_shared), MP_ROM_PTR(&stm_shared_obj)},
-    {MP_ROM_QSTR(MP_QSTR_snapshot), MP_ROM_PTR(&stm_snapshot_obj)},
     {MP_ROM_QSTR(MP_QSTR_wait_until), MP_ROM_PTR(&stm_wait_until_obj)},
 
     // For the shim alone.

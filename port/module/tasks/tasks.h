@@ -2,7 +2,7 @@
 #ifndef STM_TASKS_H
 #define STM_TASKS_H
 
-#include "../module.h"
+#include "../transaction/transaction.h"
 
 extern const mp_obj_type_t stm_type_Call;
 extern const mp_obj_type_t stm_type_Task;

@@ -1,5 +1,5 @@
 // Checks of what users pass.
-#include "../module.h"
+#include "transaction.h"
 
 bool stm_is_plain_function(mp_obj_t function) {
     const mp_obj_type_t *type = mp_obj_get_type(function);
@@ -19,15 +19,6 @@ void stm_check_body(mp_obj_t function) {
         stm_raise(&mp_type_TypeError,
                   "a transaction must be a plain function, not a generator or async def");
     }
-}
-
-mp_obj_t stm_repeatable(mp_obj_t iterable) {
-    const mp_obj_type_t *type = mp_obj_get_type(iterable);
-    mp_obj_t keys[2];
-    mp_load_method_protected(iterable, MP_QSTR_keys, keys, false);
-    bool is_repeatable = keys[0] || type == &mp_type_list || type == &mp_type_tuple ||
-                         type == &stm_type_Array || type == &stm_type_List;
-    return is_repeatable ? iterable : mp_call_function_1(MP_OBJ_FROM_PTR(&mp_type_list), iterable);
 }
 
 size_t stm_parse_size(mp_obj_t size_in, mp_int_t least) {

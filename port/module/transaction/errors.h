@@ -27,8 +27,8 @@ STM_NORETURN void stm_raise(const mp_obj_type_t *type, const char *message);
 STM_NORETURN void stm_raise_timeout(stm_awaited_t awaited);
 
 // `methods` is empty, or names what the object offers instead.
-#define stm_refuse_assignment(methods) \
-    stm_raise(&stm_type_TransactionError, \
-              "assignment outside a transaction: put it in an @stm.atomic function" methods)
+#define STM_REFUSAL(methods) \
+    "assignment outside a transaction: put it in an @stm.atomic function" methods
+#define stm_refuse_assignment(methods) stm_raise(&stm_type_TransactionError, STM_REFUSAL(methods))
 
 #endif // STM_ERRORS_H

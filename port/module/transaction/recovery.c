@@ -1,4 +1,5 @@
 // From an attempt that did not simply commit to the next one, or to an exception.
+#include "owners.h"
 #include "run.h"
 
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef STM_RUN_H
 #define STM_RUN_H
 
-#include "../module.h"
+#include "transaction.h"
 
 // Something to call, as often as it takes.
 typedef struct _stm_body_t {

@@ -1,5 +1,6 @@
 // Reading and writing variables from Python: turns the engine's answers into waiting, memory
 // and exceptions.
+#include "owners.h"
 #include "py/gc.h"
 #include "run.h"
 
@@ -35,13 +36,6 @@ void stm_clear_obstacle(stm_tx_t *tx, stm_stall_t *stall) {
     }
 }
 
-static MP_NOINLINE STM_NORETURN void refuse_assignment(const void *owner) {
-    if (((const mp_obj_base_t *)owner)->type == &stm_type_TVar) {
-        stm_refuse_assignment(", or use set(), add() or update()");
-    }
-    stm_refuse_assignment("");
-}
-
 static MP_NOINLINE mp_obj_t insist_on_reading(stm_var_t *var, const void *owner) {
     stm_tx_t *tx = stm_current();
     stm_word_t value;
@@ -72,7 +66,7 @@ STM_HOT mp_obj_t STM_IN_RAM(stm_load)(stm_var_t *var, const void *owner) {
 STM_HOT void STM_IN_RAM(stm_store)(stm_var_t *var, const void *owner, mp_obj_t value) {
     stm_tx_t *tx = stm_current();
     if (STM_UNLIKELY(!tx)) {
-        refuse_assignment(owner);
+        stm_refuse_store(owner);
     }
     if (STM_UNLIKELY(!stm_try_write(tx, var, (stm_word_t)owner, (stm_word_t)value))) {
         insist_on_writing(var, owner, value);

@@ -1,4 +1,4 @@
-#include "../module.h"
+#include "container.h"
 
 typedef struct _array_obj_t {
     mp_obj_base_t base;
@@ -64,12 +64,12 @@ static mp_obj_t array_subscr(mp_obj_t self_in, mp_obj_t index, mp_obj_t value) {
                : access_any_index(self, index, value);
 }
 
-mp_obj_t stm_array_item(mp_obj_t self_in, size_t index) {
+static mp_obj_t array_item(mp_obj_t self_in, size_t index) {
     array_obj_t *self = MP_OBJ_TO_PTR(self_in);
     return index < self->len ? stm_load(&self->slots[index], self) : STM_EMPTY;
 }
 
-mp_obj_t stm_array_copy(mp_obj_t self_in) {
+static mp_obj_t array_copy(mp_obj_t self_in) {
     array_obj_t *self = MP_OBJ_TO_PTR(self_in);
     return stm_load_list(self->slots, self->len, self);
 }
@@ -77,17 +77,23 @@ mp_obj_t stm_array_copy(mp_obj_t self_in) {
 static const mp_rom_map_elem_t array_methods_table[] = {
     {MP_ROM_QSTR(MP_QSTR_copy), MP_ROM_PTR(&stm_copy_obj)},
 };
-static MP_DEFINE_CONST_DICT(array_methods, array_methods_table);
+
+static const stm_container_t array_container = {
+    .methods = STM_METHODS(array_methods_table),
+    .copy = array_copy,
+    .item = array_item,
+};
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_Array, MP_QSTR_Array, MP_TYPE_FLAG_ITER_IS_GETITER | STM_TYPE_FLAG_FINAL,
+    stm_type_Array, MP_QSTR_Array,
+    MP_TYPE_FLAG_ITER_IS_GETITER | STM_TYPE_FLAG_CONTAINER | STM_TYPE_FLAG_FINAL,
     make_new, array_make_new,
     print, stm_print_copy,
     unary_op, array_unary_op,
     subscr, array_subscr,
     iter, stm_sequence_getiter,
     attr, stm_sequence_attr,
-    locals_dict, &array_methods
+    locals_dict, &array_container.methods
     );
 // clang-format on

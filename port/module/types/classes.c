@@ -1,13 +1,9 @@
 // What becomes of a class that has one of our types as a base.
-#include "../../runtime/new_class.h"
-#include "../module.h"
-#include "py/objtype.h"
+#include "classes.h"
 
-mp_obj_t stm_from_shim(const char *module, qstr name) {
-    // Any list of names makes the import give the module itself, and not its package.
-    mp_obj_t loaded = mp_import_name(qstr_from_str(module), mp_const_true, MP_OBJ_NEW_SMALL_INT(0));
-    return mp_load_attr(loaded, name);
-}
+#include "../../runtime/new_class.h"
+#include "container.h"
+#include "py/objtype.h"
 
 // MicroPython gives every operator to a native base that has any, before it looks at later bases or
 // falls back on another method. So a subclass of Dict looks for its special methods by name.
@@ -51,9 +47,11 @@ static mp_obj_t call_type(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases,
 static mp_obj_t with_inherited_methods(mp_make_new_fun_t make, mp_obj_t bases_in, size_t at) {
     mp_obj_tuple_t *bases = MP_OBJ_TO_PTR(bases_in);
     mp_obj_tuple_t *changed = MP_OBJ_TO_PTR(mp_obj_new_tuple(bases->len, bases->items));
-    changed->items[at] =
+    mp_obj_t between =
         call_type(make, MP_OBJ_NEW_QSTR(MP_QSTR_Dict), mp_obj_new_tuple(1, &bases->items[at]),
                   stm_from_shim("stm._dict", MP_QSTR_METHODS));
+    ((mp_obj_type_t *)MP_OBJ_TO_PTR(between))->flags |= STM_TYPE_FLAG_CONTAINER;
+    changed->items[at] = between;
     return MP_OBJ_FROM_PTR(changed);
 }
 
@@ -98,7 +96,7 @@ mp_obj_t stm_new_class(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases, mp
     mp_obj_t built = call_type(make, name, bases, members);
     if (is_dict) {
         mp_obj_type_t *class = MP_OBJ_TO_PTR(built);
-        class->flags |= STM_TYPE_FLAG_LENGTH_CHANGES;
+        class->flags |= STM_TYPE_FLAG_CONTAINER | STM_TYPE_FLAG_LENGTH_CHANGES;
         STM_SLOT(class, unary_op) = subclass_unary_op;
         STM_SLOT(class, binary_op) = subclass_binary_op;
         STM_SLOT(class, print) = subclass_print;

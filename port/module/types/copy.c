@@ -1,28 +1,23 @@
 // Consistent plain copies, for snapshot(), copy(), repr() and json.dumps().
-#include "../module.h"
+#include "container.h"
+#include "fields.h"
 #include "py/cstack.h"
+
+STM_INLINE bool is_lone_variable(mp_obj_t thing) {
+    return mp_obj_is_obj(thing) && stm_type_of(thing)->flags & STM_TYPE_FLAG_LONE_VARIABLE;
+}
 
 // Gives MP_OBJ_NULL for what is not ours.
 static mp_obj_t copy_if_ours(mp_obj_t thing) {
-    static const struct {
-        const mp_obj_type_t *type;
-        mp_fun_1_t copy;
-    } kinds[] = {
-        {&stm_type_TVar, stm_tvar_copy},   {&stm_type_Record, stm_record_copy},
-        {&stm_type_Array, stm_array_copy}, {&stm_type_List, stm_list_copy},
-        {&stm_type_Dict, stm_dict_copy},   {&stm_type_Queue, stm_queue_copy},
-    };
-    const mp_obj_type_t *type = mp_obj_get_type(thing);
-    for (size_t i = 0; i < MP_ARRAY_SIZE(kinds); i++) {
-        if (type == kinds[i].type) {
-            return kinds[i].copy(thing);
-        }
+    if (stm_is_container(thing)) {
+        return stm_container_of(thing)->copy(thing);
     }
-    if (mp_obj_is_subclass_fast(MP_OBJ_FROM_PTR(type), MP_OBJ_FROM_PTR(&stm_type_Dict))) {
+    // Only a mapping can be a base class, and the class may have an items() of its own.
+    if (mp_obj_get_type(thing)->flags & STM_TYPE_FLAG_CONTAINER) {
         mp_obj_t items = mp_call_function_0(mp_load_attr(thing, MP_QSTR_items));
         return mp_call_function_1(MP_OBJ_FROM_PTR(&mp_type_dict), items);
     }
-    return stm_shared_copy(thing);
+    return stm_copy_fields(thing);
 }
 
 static mp_obj_t copy_body(mp_obj_t thing, size_t n_args, size_t n_kw, const mp_obj_t *args) {
@@ -50,7 +45,7 @@ static mp_obj_t snapshot_body(mp_obj_t copies, size_t n_args, size_t n_kw, const
 static mp_obj_t snapshot(size_t n_args, const mp_obj_t *args) {
     mp_obj_t copies = mp_obj_new_tuple(n_args, NULL);
     for (size_t i = 0; i < n_args; i++) {
-        if (!mp_obj_is_exact_type(args[i], &stm_type_TVar)) {
+        if (!is_lone_variable(args[i])) {
             return stm_join(copies, n_args, args, snapshot_body);
         }
     }
@@ -61,9 +56,9 @@ MP_DEFINE_CONST_FUN_OBJ_VAR(stm_snapshot_obj, 0, snapshot);
 // Goes through plain lists, tuples and dicts too, because they may hold more of ours.
 static mp_obj_t deep_copy(mp_obj_t thing, size_t n_args, size_t n_kw, const mp_obj_t *args) {
     mp_cstack_check();
-    if (mp_obj_is_exact_type(thing, &stm_type_TVar)) {
+    if (is_lone_variable(thing)) {
         // Not a tail call, so that a TVar that holds itself overflows the stack and does not hang.
-        mp_obj_t volatile value = deep_copy(stm_tvar_copy(thing), 0, 0, NULL);
+        mp_obj_t volatile value = deep_copy(copy_if_ours(thing), 0, 0, NULL);
         return value;
     }
     mp_obj_t copy = copy_if_ours(thing);

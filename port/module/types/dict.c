@@ -210,7 +210,7 @@ static void copy_entry(stm_entry_t *entry, void *copy) {
     mp_obj_dict_store(MP_OBJ_FROM_PTR(copy), entry->key, stm_entry_value(entry));
 }
 
-mp_obj_t stm_dict_copy(mp_obj_t self) {
+static mp_obj_t dict_copy(mp_obj_t self) {
     size_t size = stm_table_size(MP_OBJ_TO_PTR(self));
     mp_obj_t copy = mp_obj_new_dict(size ? (size + size / 4) | 1 : 0);
     stm_table_visit(MP_OBJ_TO_PTR(self), size, copy_entry, MP_OBJ_TO_PTR(copy));
@@ -369,11 +369,16 @@ static const mp_rom_map_elem_t dict_methods_table[] = {
     {MP_ROM_QSTR(MP_QSTR___len__), METHOD(dict_len_obj)},
     {MP_ROM_QSTR(MP_QSTR___setitem__), METHOD(dict_setitem_obj)},
 };
-static MP_DEFINE_CONST_DICT(dict_methods, dict_methods_table);
+
+static const stm_container_t dict_container = {
+    .methods = STM_METHODS(dict_methods_table),
+    .copy = dict_copy,
+};
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_Dict, MP_QSTR_Dict, MP_TYPE_FLAG_ITER_IS_GETITER | STM_TYPE_FLAG_LENGTH_CHANGES,
+    stm_type_Dict, MP_QSTR_Dict,
+    MP_TYPE_FLAG_ITER_IS_GETITER | STM_TYPE_FLAG_CONTAINER | STM_TYPE_FLAG_LENGTH_CHANGES,
     make_new, dict_make_new,
     print, stm_print_copy,
     unary_op, dict_unary_op,
@@ -381,6 +386,6 @@ MP_DEFINE_CONST_OBJ_TYPE(
     subscr, dict_subscr,
     iter, dict_getiter,
     attr, dict_attr,
-    locals_dict, &dict_methods
+    locals_dict, &dict_container.methods
     );
 // clang-format on

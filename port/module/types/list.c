@@ -1,6 +1,6 @@
 // A length, and a block of slots that is replaced when it is too small or much too large. Slots
 // past the end hold STM_EMPTY, so indexing need not read the length.
-#include "../module.h"
+#include "container.h"
 
 // Logging a write takes seven times the memory of a slot, so longer moves make a new block. But
 // the log keeps every block, so one attempt makes only so many.
@@ -230,7 +230,7 @@ static mp_obj_t item_body(mp_obj_t self_in, size_t index, size_t n_kw, const mp_
 }
 
 // An iterator can outlive the transaction that made it.
-mp_obj_t stm_list_item(mp_obj_t self, size_t index) {
+static mp_obj_t list_item(mp_obj_t self, size_t index) {
     return stm_glance(self, index, NULL, item_body);
 }
 
@@ -242,7 +242,7 @@ static mp_obj_t index_body(mp_obj_t self, size_t n_args, size_t n_kw, const mp_o
         at = mp_get_index(&stm_type_List, len, args[1], true);
         end = n_args > 2 ? mp_get_index(&stm_type_List, len, args[2], true) : end;
     }
-    for (mp_obj_t item; at < end && (item = stm_list_item(self, at)) != STM_EMPTY; at++) {
+    for (mp_obj_t item; at < end && (item = list_item(self, at)) != STM_EMPTY; at++) {
         if (item == args[0] || mp_obj_equal(item, args[0])) {
             return MP_OBJ_NEW_SMALL_INT(at);
         }
@@ -313,7 +313,7 @@ static mp_obj_t list_unary_op(mp_unary_op_t op, mp_obj_t self_in) {
                                     : MP_OBJ_NULL;
 }
 
-mp_obj_t stm_list_copy(mp_obj_t self_in) {
+static mp_obj_t list_copy(mp_obj_t self_in) {
     list_obj_t *self = MP_OBJ_TO_PTR(self_in);
     block_t *block = block_of(self);
     return stm_load_list(block->slots, length_of(self), block);
@@ -329,18 +329,24 @@ static const mp_rom_map_elem_t list_methods_table[] = {
     {MP_ROM_QSTR(MP_QSTR_insert), MP_ROM_PTR(&list_insert_obj)},
     {MP_ROM_QSTR(MP_QSTR_remove), MP_ROM_PTR(&list_remove_obj)},
 };
-static MP_DEFINE_CONST_DICT(list_methods, list_methods_table);
+
+static const stm_container_t list_container = {
+    .methods = STM_METHODS(list_methods_table),
+    .copy = list_copy,
+    .item = list_item,
+};
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
     stm_type_List, MP_QSTR_List,
-    MP_TYPE_FLAG_ITER_IS_GETITER | STM_TYPE_FLAG_FINAL | STM_TYPE_FLAG_LENGTH_CHANGES,
+    MP_TYPE_FLAG_ITER_IS_GETITER | STM_TYPE_FLAG_CONTAINER | STM_TYPE_FLAG_FINAL |
+        STM_TYPE_FLAG_LENGTH_CHANGES,
     make_new, list_make_new,
     print, stm_print_copy,
     unary_op, list_unary_op,
     subscr, list_subscr,
     iter, stm_sequence_getiter,
     attr, stm_sequence_attr,
-    locals_dict, &list_methods
+    locals_dict, &list_container.methods
     );
 // clang-format on

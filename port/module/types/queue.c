@@ -1,7 +1,9 @@
 // A ring in which each slot says whether it is empty. With no shared count, a producer touches
 // only `tail` and its slot, and a consumer only `head` and its slot. Both ends say whether the
 // queue is closed, so that takes no further variable.
-#include "../module.h"
+#include "queue.h"
+
+#include "container.h"
 
 #define CLOSED (1)
 #define ONE_SLOT (2)
@@ -294,7 +296,7 @@ static mp_obj_t queue_binary_op(mp_binary_op_t op, mp_obj_t self, mp_obj_t item)
     return MP_OBJ_NULL;
 }
 
-mp_obj_t stm_queue_copy(mp_obj_t self_in) {
+static mp_obj_t queue_copy(mp_obj_t self_in) {
     queue_obj_t *self = MP_OBJ_TO_PTR(self_in);
     size_t count = count_items(self);
     size_t head = index_of(stm_load(&self->head, self));
@@ -350,18 +352,23 @@ static const mp_rom_map_elem_t queue_methods_table[] = {
     {MP_ROM_QSTR(MP_QSTR_close), MP_ROM_PTR(&queue_close_obj)},
     {MP_ROM_QSTR(MP_QSTR___aiter__), MP_ROM_PTR(&mp_identity_obj)},
 };
-static MP_DEFINE_CONST_DICT(queue_methods, queue_methods_table);
+
+static const stm_container_t queue_container = {
+    .methods = STM_METHODS(queue_methods_table),
+    .copy = queue_copy,
+};
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
     stm_type_Queue, MP_QSTR_Queue,
-    MP_TYPE_FLAG_ITER_IS_ITERNEXT | STM_TYPE_FLAG_FINAL | STM_TYPE_FLAG_LENGTH_CHANGES,
+    MP_TYPE_FLAG_ITER_IS_ITERNEXT | STM_TYPE_FLAG_CONTAINER | STM_TYPE_FLAG_FINAL |
+        STM_TYPE_FLAG_LENGTH_CHANGES,
     make_new, queue_make_new,
     print, stm_print_copy,
     unary_op, queue_unary_op,
     binary_op, queue_binary_op,
     iter, queue_iternext,
     attr, queue_attr,
-    locals_dict, &queue_methods
+    locals_dict, &queue_container.methods
     );
 // clang-format on

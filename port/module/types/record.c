@@ -1,4 +1,4 @@
-#include "../module.h"
+#include "container.h"
 
 typedef struct _field_t {
     qstr name;
@@ -41,7 +41,7 @@ static void record_attr(mp_obj_t self_in, qstr attr, mp_obj_t *dest) {
     }
 }
 
-mp_obj_t stm_record_copy(mp_obj_t self_in) {
+static mp_obj_t record_copy(mp_obj_t self_in) {
     record_obj_t *self = MP_OBJ_TO_PTR(self_in);
     mp_obj_t copy = mp_obj_new_dict(self->n_fields);
     for (field_t *field = self->fields; field != &self->fields[self->n_fields]; field++) {
@@ -50,11 +50,17 @@ mp_obj_t stm_record_copy(mp_obj_t self_in) {
     return copy;
 }
 
+static const stm_container_t record_container = {
+    .methods = STM_NO_METHODS,
+    .copy = record_copy,
+};
+
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_Record, MP_QSTR_Record, STM_TYPE_FLAG_FINAL,
+    stm_type_Record, MP_QSTR_Record, STM_TYPE_FLAG_CONTAINER | STM_TYPE_FLAG_FINAL,
     make_new, record_make_new,
     print, stm_print_copy,
-    attr, record_attr
+    attr, record_attr,
+    locals_dict, &record_container.methods
     );
 // clang-format on

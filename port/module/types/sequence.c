@@ -1,6 +1,6 @@
-// Going through an Array or a List. In a transaction that reads each item when it is reached.
+// Going through a sequence. In a transaction that reads each item when it is reached.
 // Outside one, only a copy gives one consistent state.
-#include "../module.h"
+#include "container.h"
 #include "py/gc.h"
 
 typedef struct _iterator_t {
@@ -12,9 +12,7 @@ typedef struct _iterator_t {
 
 static mp_obj_t iternext(mp_obj_t iterator_in) {
     iterator_t *iterator = MP_OBJ_TO_PTR(iterator_in);
-    mp_obj_t item = mp_obj_is_exact_type(iterator->sequence, &stm_type_Array)
-                        ? stm_array_item(iterator->sequence, iterator->next)
-                        : stm_list_item(iterator->sequence, iterator->next);
+    mp_obj_t item = stm_container_of(iterator->sequence)->item(iterator->sequence, iterator->next);
     if (item == STM_EMPTY) {
         return MP_OBJ_STOP_ITERATION;
     }
@@ -69,4 +67,13 @@ void stm_sequence_attr(mp_obj_t self, qstr attr, mp_obj_t *dest) {
     } else {
         dest[1] = MP_OBJ_SENTINEL; // go on to the methods
     }
+}
+
+mp_obj_t stm_repeatable(mp_obj_t iterable) {
+    const mp_obj_type_t *type = mp_obj_get_type(iterable);
+    mp_obj_t keys[2];
+    mp_load_method_protected(iterable, MP_QSTR_keys, keys, false);
+    bool is_repeatable = keys[0] || type == &mp_type_list || type == &mp_type_tuple ||
+                         (stm_is_container(iterable) && stm_container_of(iterable)->item);
+    return is_repeatable ? iterable : mp_call_function_1(MP_OBJ_FROM_PTR(&mp_type_list), iterable);
 }

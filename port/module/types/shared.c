@@ -1,64 +1,29 @@
 // @shared: an ordinary class, but for three of its slots.
-//
-// The VM reads an instance's members directly, so the fields cannot be among them. The map of
-// members stays empty, and the fields hang in a list from the pointer that it then has no use for.
-#include "../module.h"
-#include "py/objtype.h"
-
-typedef struct _field_t {
-    struct _field_t *next;
-    qstr name;
-    stm_var_t var;
-} field_t;
-
-typedef struct _fields_t {
-    field_t *first;
-    bool is_made;
-} fields_t;
+#include "container.h"
+#include "fields.h"
 
 // Every class has the same ones, but they are static in MicroPython.
 static mp_make_new_fun_t plain_make_new;
 static mp_attr_fun_t plain_attr;
 static mp_print_fun_t plain_print;
 
-STM_INLINE mp_map_t *members_of(mp_obj_t self) {
-    return &((mp_obj_instance_t *)MP_OBJ_TO_PTR(self))->members;
-}
-
-// An object that was made before its class became shared has members, and stays plain.
-STM_INLINE bool is_shared(mp_obj_t self) {
-    return !members_of(self)->alloc;
-}
-
-static MP_NOINLINE fields_t *start_fields(mp_obj_t self) {
-    fields_t *fields = m_new_obj(fields_t);
-    *fields = (fields_t){NULL, false};
-    STM_STORE(members_of(self)->table, (mp_map_elem_t *)fields);
-    return fields;
-}
-
-STM_INLINE fields_t *fields_of(mp_obj_t self) {
-    fields_t *fields = (fields_t *)members_of(self)->table;
-    return fields ? fields : start_fields(self);
-}
-
 // Returns the link that leads to the field, or else the empty one at the end.
-STM_INLINE field_t **link_to(fields_t *fields, qstr name) {
-    field_t **link = &fields->first;
-    for (field_t *field; (field = STM_LOAD(*link)) && field->name != name;) {
+STM_INLINE stm_field_t **link_to(stm_fields_t *fields, qstr name) {
+    stm_field_t **link = &fields->first;
+    for (stm_field_t *field; (field = STM_LOAD(*link)) && field->name != name;) {
         link = &field->next;
     }
     return link;
 }
 
 static mp_obj_t store_body(mp_obj_t field_in, size_t n_args, size_t n_kw, const mp_obj_t *value) {
-    field_t *field = MP_OBJ_TO_PTR(field_in);
+    stm_field_t *field = MP_OBJ_TO_PTR(field_in);
     stm_store(&field->var, field, *value);
     return mp_const_none;
 }
 
-static void put_field(field_t **link, field_t *next, qstr name, mp_obj_t value) {
-    field_t *field = m_new_obj(field_t);
+static void put_field(stm_field_t **link, stm_field_t *next, qstr name, mp_obj_t value) {
+    stm_field_t *field = m_new_obj(stm_field_t);
     field->next = next;
     field->name = name;
     stm_var_init(&field->var, value);
@@ -67,7 +32,7 @@ static void put_field(field_t **link, field_t *next, qstr name, mp_obj_t value) 
     stm_keep((stm_word_t)next);
 }
 
-static MP_NOINLINE void add_field(mp_obj_t self, fields_t *fields, qstr name, mp_obj_t value) {
+static MP_NOINLINE void add_field(mp_obj_t self, stm_fields_t *fields, qstr name, mp_obj_t value) {
     if (fields->is_made) {
         mp_raise_msg_varg(&mp_type_AttributeError,
                           MP_ERROR_TEXT("'%s' has no field '%q': set it in __init__"),
@@ -77,8 +42,8 @@ static MP_NOINLINE void add_field(mp_obj_t self, fields_t *fields, qstr name, mp
 }
 
 static void set_field(mp_obj_t self, qstr name, mp_obj_t value) {
-    fields_t *fields = fields_of(self);
-    field_t *field = *link_to(fields, name);
+    stm_fields_t *fields = stm_fields_of(self);
+    stm_field_t *field = *link_to(fields, name);
     if (!field) {
         add_field(self, fields, name, value);
     } else if (fields->is_made) {
@@ -104,10 +69,10 @@ static MP_NOINLINE bool class_takes_assignment(mp_obj_t type, qstr name) {
 
 static void shared_attr(mp_obj_t self, qstr name, mp_obj_t *dest) {
     const mp_obj_type_t *type = ((mp_obj_base_t *)MP_OBJ_TO_PTR(self))->type;
-    if (!is_shared(self)) {
+    if (!stm_has_fields(self)) {
         plain_attr(self, name, dest);
     } else if (dest[0] == MP_OBJ_NULL) {
-        field_t *field = *link_to(fields_of(self), name);
+        stm_field_t *field = *link_to(stm_fields_of(self), name);
         if (field && field->name == name) {
             dest[0] = stm_load(&field->var, field);
         } else if (name == MP_QSTR___dict__) {
@@ -116,7 +81,7 @@ static void shared_attr(mp_obj_t self, qstr name, mp_obj_t *dest) {
             plain_attr(self, name, dest);
         }
     } else if (dest[1] == MP_OBJ_NULL) {
-        if (*link_to(fields_of(self), name)) {
+        if (*link_to(stm_fields_of(self), name)) {
             stm_raise(&mp_type_AttributeError, "can't delete a shared field: set it to None");
         }
         plain_attr(self, name, dest);
@@ -129,33 +94,18 @@ static void shared_attr(mp_obj_t self, qstr name, mp_obj_t *dest) {
     }
 }
 
-bool stm_is_shared_class(const mp_obj_type_t *type) {
-    return MP_OBJ_TYPE_GET_SLOT_OR_NULL(type, attr) == shared_attr;
-}
-
 bool stm_set_shared_field(mp_obj_t instance, qstr name, mp_obj_t value) {
-    bool is_ours = stm_is_shared_class(mp_obj_get_type(instance)) && is_shared(instance);
+    bool is_ours = stm_is_shared_class(mp_obj_get_type(instance)) && stm_has_fields(instance);
     if (is_ours) {
         set_field(instance, name, value);
     }
     return is_ours;
 }
 
-mp_obj_t stm_shared_copy(mp_obj_t self) {
-    if (!stm_is_shared_class(mp_obj_get_type(self)) || !is_shared(self)) {
-        return MP_OBJ_NULL;
-    }
-    mp_obj_t copy = mp_obj_new_dict(0);
-    for (field_t *field = fields_of(self)->first; field; field = STM_LOAD(field->next)) {
-        mp_obj_dict_store(copy, MP_OBJ_NEW_QSTR(field->name), stm_load(&field->var, field));
-    }
-    return copy;
-}
-
 // Undoing the transaction that made an object must not take back what __init__ wrote. So each
 // field with a write in the log gives way to a new one, which starts with that value.
-static void settle_fields(fields_t *fields, stm_tx_t *tx) {
-    for (field_t **link = &fields->first, *field; (field = *link); link = &(*link)->next) {
+static void settle_fields(stm_fields_t *fields, stm_tx_t *tx) {
+    for (stm_field_t **link = &fields->first, *field; (field = *link); link = &(*link)->next) {
         if (stm_log_find_write(&tx->log, &field->var, stm_bit(&field->var))) {
             put_field(link, field->next, field->name, stm_load(&field->var, field));
         }
@@ -165,8 +115,8 @@ static void settle_fields(fields_t *fields, stm_tx_t *tx) {
 static mp_obj_t shared_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
                                 const mp_obj_t *args) {
     mp_obj_t self = plain_make_new(type, n_args, n_kw, args);
-    if (mp_obj_get_type(self) == type && is_shared(self)) { // __new__ can give anything
-        fields_t *fields = fields_of(self);
+    if (mp_obj_get_type(self) == type && stm_has_fields(self)) { // __new__ can give anything
+        stm_fields_t *fields = stm_fields_of(self);
         if (!fields->is_made && stm_current()) {
             settle_fields(fields, stm_current());
         }
@@ -176,7 +126,7 @@ static mp_obj_t shared_make_new(const mp_obj_type_t *type, size_t n_args, size_t
 }
 
 static void shared_print(const mp_print_t *print, mp_obj_t self, mp_print_kind_t kind) {
-    (kind == PRINT_JSON && is_shared(self) ? stm_print_copy : plain_print)(print, self, kind);
+    (kind == PRINT_JSON && stm_has_fields(self) ? stm_print_copy : plain_print)(print, self, kind);
 }
 
 static mp_obj_t shared(mp_obj_t class) {
@@ -194,6 +144,7 @@ static mp_obj_t shared(mp_obj_t class) {
         STM_SLOT(type, make_new) = shared_make_new;
         STM_SLOT(type, attr) = shared_attr;
         STM_SLOT(type, print) = shared_print;
+        type->flags |= STM_TYPE_FLAG_SHARED;
     }
     return class;
 }

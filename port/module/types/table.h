@@ -6,7 +6,7 @@
 #ifndef STM_TABLE_H
 #define STM_TABLE_H
 
-#include "../module.h"
+#include "container.h"
 
 typedef struct _stm_entry_t {
     stm_var_t next; // STM_EMPTY at the end

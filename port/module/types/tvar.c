@@ -1,4 +1,5 @@
-#include "../module.h"
+#include "../transaction/owners.h"
+#include "container.h"
 #include "py/smallint.h"
 
 typedef struct _tvar_obj_t {
@@ -8,12 +9,23 @@ typedef struct _tvar_obj_t {
     bool is_key; // dicts and sets compare their keys with anything
 } tvar_obj_t;
 
+static void count_conflict(void *self) {
+    stm_count(&((tvar_obj_t *)self)->conflicts);
+}
+
+static const stm_owner_hooks_t owner_hooks = {
+    .type = &stm_type_TVar,
+    .count_conflict = count_conflict,
+    .refusal = STM_REFUSAL(", or use set(), add() or update()"),
+};
+
 static mp_obj_t tvar_make_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
                               const mp_obj_t *args) {
     MP_STATIC_ASSERT(sizeof(tvar_obj_t) <= MICROPY_BYTES_PER_GC_BLOCK);
     static const mp_arg_t allowed[] = {{MP_QSTR_value, MP_ARG_OBJ, {.u_rom_obj = MP_ROM_NONE}}};
     mp_arg_val_t value;
     mp_arg_parse_all_kw_array(n_args, n_kw, args, 1, allowed, &value);
+    STM_STORE(stm_owner_hooks, &owner_hooks);
     tvar_obj_t *self = mp_obj_malloc(tvar_obj_t, type);
     self->conflicts = 0;
     self->is_key = false;
@@ -45,13 +57,6 @@ static STM_HOT void STM_IN_RAM(tvar_attr)(mp_obj_t self_in, qstr attr, mp_obj_t 
     } else if (attr == MP_QSTR_value && dest[1] != MP_OBJ_NULL) {
         dest[0] = MP_OBJ_NULL;
         stm_store(&self->var, self, dest[1]);
-    }
-}
-
-void stm_blame(stm_word_t owner) {
-    tvar_obj_t *self = (tvar_obj_t *)owner;
-    if (self && self->base.type == &stm_type_TVar) {
-        stm_count(&self->conflicts);
     }
 }
 
@@ -95,7 +100,7 @@ static mp_obj_t store(mp_obj_t self_in, mp_obj_t value) {
     return value;
 }
 
-mp_obj_t stm_tvar_copy(mp_obj_t self) {
+static mp_obj_t tvar_copy(mp_obj_t self) {
     return load(self);
 }
 
@@ -175,16 +180,22 @@ static const mp_rom_map_elem_t tvar_methods_table[] = {
     {MP_ROM_QSTR(MP_QSTR_update), MP_ROM_PTR(&tvar_update_obj)},
     {MP_ROM_QSTR(MP_QSTR_compare_and_set), MP_ROM_PTR(&tvar_compare_and_set_obj)},
 };
-static MP_DEFINE_CONST_DICT(tvar_methods, tvar_methods_table);
+
+static const stm_container_t tvar_container = {
+    .methods = STM_METHODS(tvar_methods_table),
+    .copy = tvar_copy,
+};
 
 // clang-format off
 MP_DEFINE_CONST_OBJ_TYPE(
-    stm_type_TVar, MP_QSTR_TVar, MP_TYPE_FLAG_EQ_CHECKS_OTHER_TYPE | STM_TYPE_FLAG_FINAL,
+    stm_type_TVar, MP_QSTR_TVar,
+    MP_TYPE_FLAG_EQ_CHECKS_OTHER_TYPE | STM_TYPE_FLAG_CONTAINER | STM_TYPE_FLAG_FINAL |
+        STM_TYPE_FLAG_LONE_VARIABLE,
     make_new, tvar_make_new,
     print, stm_print_copy,
     unary_op, tvar_unary_op,
     binary_op, tvar_binary_op,
     attr, tvar_attr,
-    locals_dict, &tvar_methods
+    locals_dict, &tvar_container.methods
     );
 // clang-format on
