@@ -5,9 +5,7 @@ from elftools.elf.elffile import ELFFile
 from filelock import FileLock
 from targets import CHECKED
 
-from picostm import sources
-from picostm.paths import cache_dir
-from picostm.steps import fingerprint
+from picostm.build import sources
 
 MODULE = CHECKED.root / "port" / "module"
 ATTEMPT_LOOP = {
@@ -20,11 +18,6 @@ FOLDERS_BELOW = {
     "types": {"transaction"},
     "transaction": set(),
 }
-
-
-def work_folder():
-    home = cache_dir() / fingerprint([], CHECKED.out) if " " in str(CHECKED.out) else CHECKED.out
-    return home / "work" / f"unix-{fingerprint([], sources.micropython_tree())[:8]}"
 
 
 def global_symbols(object_file):
@@ -40,7 +33,7 @@ def global_symbols(object_file):
 def uses():
     """For each file, the symbols that it takes from each other file."""
     CHECKED.unix()
-    work = work_folder()
+    work = CHECKED.work_folder("unix", sources.micropython_tree())
     objects = work / "objects" / "port" / "module"
     # By the sources, because the build folder keeps the objects of files that have gone.
     files = [source.relative_to(MODULE) for source in MODULE.rglob("*.c")]

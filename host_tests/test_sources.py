@@ -73,7 +73,7 @@ def test_an_untested_version_stops_both_kinds_of_build(
     (tmp_path / "py").mkdir()
     header = "".join(f"#define MICROPY_VERSION_{name} {n}\n" for name, n in parts.items())
     (tmp_path / "py" / "mpconfig.h").write_text(header)
-    command = ["cc", "-fsyntax-only", f"-I{tmp_path}", ROOT / "port" / "runtime" / "version.c"]
+    command = ["cc", "-fsyntax-only", f"-I{tmp_path}", ROOT / "port/runtime/patches/version.c"]
     compiled = subprocess.run(command, capture_output=True, text=True)
     assert (compiled.returncode == 0) == tested
     if not tested:

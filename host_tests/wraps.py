@@ -1,4 +1,4 @@
-"""Reads port/runtime/wraps.txt, and finds in a linked image who refers to what."""
+"""Reads wraps.txt, and finds in a linked image who refers to what."""
 
 import re
 import subprocess
@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 from elftools.elf.elffile import ELFFile
 
-PORTS = ("rp2", "unix")
-CONDITION = re.compile(r"(<|>=)(\d+)\.(\d+)")
 FUNCTION_OR_TARGET = re.compile(
     r"^[0-9a-f]+ <(?P<function>\S+)>:$|<(?P<target>[\w.]+)>$|\t\.word\t0x(?P<word>\w+)$",
     re.MULTILINE,
@@ -18,32 +16,17 @@ FUNCTION_OR_TARGET = re.compile(
 @dataclass(frozen=True)
 class Wrap:
     name: str
-    #: None where this version of MicroPython has nothing to wrap.
-    callers: list | None
+    callers: list
 
 
-def parse(line, port, version):
-    """Returns None for a line that is for the other port."""
-    name, ports, *words = line.split()
-    assert ports in ("both", *PORTS), f"{line!r}: the port is both, rp2 or unix"
-    if ports not in ("both", port):
-        return None
-    callers, applies = [], True
-    for word in words:
-        if condition := CONDITION.fullmatch(word):
-            applies = (version < (int(condition[2]), int(condition[3]))) == (condition[1] == "<")
-        elif applies and word.rpartition(":")[0] in ("", port):
-            callers.append(word.rpartition(":")[2])
-    return Wrap(name, callers if callers or applies else None)
+def parse(line):
+    name, *callers = line.split()
+    return Wrap(name, callers)
 
 
-def listed(root, port, version):
-    lines = [
-        line
-        for line in (root / "port" / "runtime" / "wraps.txt").read_text().splitlines()
-        if line.strip() and not line.startswith("#")
-    ]
-    return [wrap for line in lines if (wrap := parse(line, port, version))]
+def listed(root):
+    lines = (root / "port" / "runtime" / "patches" / "wraps.txt").read_text().splitlines()
+    return [parse(line) for line in lines if line.strip() and not line.startswith("#")]
 
 
 def source_name(symbol):
@@ -57,7 +40,6 @@ class Image:
         self.references = defaultdict(set)
         with path.open("rb") as file:
             elf = ELFFile(file)
-            is_arm = elf.get_machine_arch() == "ARM"
             symbols = [
                 symbol
                 for symbol in elf.get_section_by_name(".symtab").iter_symbols()
@@ -67,7 +49,7 @@ class Image:
             self.names = {source_name(symbol.name) for symbol in symbols}
             self._named = {symbol["st_value"]: source_name(symbol.name) for symbol in symbols}
             self._read_tables(elf, symbols)
-        self._read_code(path, "arm-none-eabi-objdump" if is_arm else "objdump")
+        self._read_code(path)
 
     def _read_tables(self, elf, symbols):
         size = elf.elfclass // 8
@@ -81,8 +63,9 @@ class Image:
                     if word and word in self._named:
                         self.references[source_name(symbol.name)].add(self._named[word])
 
-    def _read_code(self, path, objdump):
-        listing = subprocess.check_output([objdump, "-d", "--no-show-raw-insn", path], text=True)
+    def _read_code(self, path):
+        command = ["arm-none-eabi-objdump", "-d", "--no-show-raw-insn", path]
+        listing = subprocess.check_output(command, text=True)
         function = None
         for found in FUNCTION_OR_TARGET.finditer(listing):
             if found["function"]:
@@ -95,9 +78,7 @@ class Image:
 
     def problems(self, wrap):
         wrapper = f"__wrap_{wrap.name}"
-        if wrap.callers is None:
-            return [f"{wrap.name} is in this version after all"] * (wrap.name in self.names)
-        if wrap.name in self.names and not self.reaches(wrap):
+        if not self.reaches(wrap):
             return [f"nothing reaches {wrapper}"]
         problems = []
         for caller in wrap.callers:

@@ -33,7 +33,7 @@ MUTANTS = [
     ),
     Mutant(
         "the collector's pause",
-        "port/runtime/collector.c",
+        "port/runtime/heap/collector.c",
         "        stm_runtime_pause_others();",
         "",
         emulated(
@@ -106,7 +106,7 @@ MUTANTS = [
     ),
     Mutant(
         "searching again for a forgotten hole",
-        "port/runtime/free_runs.c",
+        "port/runtime/heap/free_runs.c",
         "            *place = MIN(*place, hole->start);\n",
         "",
         emulated("heap", "freed_room_is_used_before_new_room")

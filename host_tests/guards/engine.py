@@ -158,7 +158,7 @@ MUTANTS = [
     ),
     Mutant(
         "the end of putting callbacks off",
-        "port/runtime/postpone.c",
+        "port/runtime/events/postpone.c",
         "LONGEST_PUT_OFF_MS (100)",
         "LONGEST_PUT_OFF_MS (100000)",
         on_unix("starving", "a_body_that_waits_for_a_callback_gets_it_in_the_end"),
@@ -179,7 +179,7 @@ MUTANTS = [
     ),
     Mutant(
         "a spare error for each",
-        "port/runtime/spare_errors.c",
+        "port/runtime/objects/spare_errors.c",
         "return get_core_num() * N_PLACES + place;",
         "return place * 0;",
         emulated(
@@ -191,8 +191,8 @@ MUTANTS = [
     ),
     Mutant(
         "remembering an interruption",
-        "port/runtime/handlers.c",
-        "tx->interruption = exception;",
+        "port/runtime/events/handlers.c",
+        "tx->interruption = MP_OBJ_TO_PTR(exception);",
         "",
         on_unix("errors", "a_restart_while_unwinding_does_not_swallow_a_cancellation"),
     ),
@@ -226,7 +226,7 @@ MUTANTS = [
     ),
     Mutant(
         "handlers' own transactions",
-        "port/runtime/handlers.c",
+        "port/runtime/events/handlers.c",
         "    STM_STORE(thread->current, NULL);",
         "",
         emulated(
@@ -238,7 +238,7 @@ MUTANTS = [
     ),
     Mutant(
         "the latch that outlasts a callback's sleep",
-        "port/runtime/handlers.c",
+        "port/runtime/events/handlers.c",
         "return !stm_take_wakeup();",
         "return true;",
         emulated("asyncio", "a_callback_that_commits_and_then_uses_up_the_event_wakes_a_task"),

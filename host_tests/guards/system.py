@@ -6,9 +6,10 @@ MUTANTS = [
     Mutant(
         "the reset hook",
         "port/runtime/rp2/soft_reset.c",
-        "static void stop_core1(void) {",
-        "static void stop_core1(void) { stm_gc_mutex_lock(); multicore_reset_core1(); "
-        "stm_core1_was_stopped(); stm_files_reset(); stm_gc_mutex_unlock(); return;",
+        "void stm_soft_reset_stops_core1(void) {",
+        "void stm_soft_reset_stops_core1(void) { stm_gc_mutex_lock(); multicore_reset_core1(); "
+        "stm_core1_was_stopped(); stm_files_reset(); stm_gc_mutex_unlock(); "
+        "stm_resetting = false; return;",
         [
             "test_resets.py::test_a_soft_reset_at_every_instruction_of_a_commit",
             "test_resets.py::test_a_soft_reset_frees_the_lock_of_a_core_that_never_answers",
@@ -56,8 +57,8 @@ MUTANTS = [
     Mutant(
         "aiming at a timer that is due",
         "port/runtime/rp2/sleep.c",
-        "        target = make_timeout_time_us(++lead_us);",
-        "        hardware_alarm_force_irq(MICROPY_HW_SOFT_TIMER_ALARM_NUM + lead_us); break;",
+        "    uint32_t lead_us = 1;",
+        "    hardware_alarm_force_irq(MICROPY_HW_SOFT_TIMER_ALARM_NUM); return; uint32_t lead_us;",
         emulated("waiting", "short_sleeps_end_while_the_other_core_waits_for_hours"),
     ),
     Mutant(
@@ -91,17 +92,19 @@ MUTANTS = [
     ),
     Mutant(
         "waiting out a flash write in RAM",
-        "port/micropython.cmake",
-        "COMPILE_OPTIONS -O2",
-        "COMPILE_OPTIONS -Os",
+        "port/runtime/build.cmake",
+        "PROPERTIES COMPILE_OPTIONS -O2",
+        "PROPERTIES COMPILE_OPTIONS -Os",
         ["test_builds.py::test_a_core_that_waits_out_a_flash_write_stays_in_ram"],
     ),
     Mutant(
-        "our own maps",
-        "port/runtime/maps.c",
-        "mp_map_elem_t *__wrap_mp_map_lookup(",
-        "mp_map_elem_t *__wrap_mp_map_lookup(mp_map_t *m, mp_obj_t k, mp_map_lookup_kind_t kind) "
-        "{ return __real_mp_map_lookup(m, k, kind); } mp_map_elem_t *unused(",
+        "filling a larger table aside",
+        "port/runtime/objects/maps.c",
+        "static MP_NOINLINE void grow(mp_map_t *map, size_t alloc) {",
+        "static MP_NOINLINE void grow(mp_map_t *map, size_t alloc) { mp_map_t was = *map; "
+        "mp_map_init(map, get_hash_alloc_greater_or_equal_to(alloc + 1)); "
+        "for (size_t i = 0; i < was.alloc; i++) if (mp_map_slot_is_filled(&was, i)) "
+        "stm_map_store(map, was.table[i].key, was.table[i].value); return;",
         emulated(
             "maps",
             "a_plain_thread_sees_every_name_while_more_are_added",
@@ -110,29 +113,29 @@ MUTANTS = [
         ),
     ),
     Mutant(
-        "forwarding a late store to a map",
-        "port/runtime/maps.c",
-        "stm_map_move_holds(map, larger.table, larger.alloc);",
-        "",
+        "a store's bringing its value along",
+        "port/runtime/objects/maps.c",
+        "put(map, key, value, true);",
+        "put(map, key, value, false)->value = value;",
         emulated("maps", "a_store_survives_growth_at_any_instruction"),
     ),
     Mutant(
         "holding a map's slot",
-        "port/runtime/map_holds.c",
-        "if (user != me && (",
-        "if (user != me && !me && (",
+        "port/runtime/objects/map_holds.c",
+        "if (hold != mine && ",
+        "if (hold != mine && !mine && ",
         emulated("maps", "a_read_survives_removal_at_any_instruction"),
     ),
     Mutant(
         "checking a map's search again",
-        "port/runtime/maps.c",
-        "walk->changes == changes ||",
+        "port/runtime/objects/map_search.h",
+        "walk->changes == stm_map_changes ||",
         "map->table == walk->map.table ||",
         emulated("maps", "two_cores_adding_keys_lose_none"),
     ),
     Mutant(
         "waiting for an import",
-        "port/runtime/imports.c",
+        "port/runtime/imports/imports.c",
         "rival && patient &&",
         "rival && !patient &&",
         on_unix(
@@ -143,35 +146,35 @@ MUTANTS = [
     ),
     Mutant(
         "noticing a circle of imports",
-        "port/runtime/imports.c",
+        "port/runtime/imports/imports.c",
         "claim = awaited ? claim_on(awaited) : NULL;",
         "claim = awaited ? claim : NULL;",
         on_unix("imports", "a_circle_from_both_cores_ends"),
     ),
     Mutant(
         "excusing a thread that an import started",
-        "port/runtime/imports.c",
+        "port/runtime/imports/imports.c",
         "import->first_child = threads_started + 1;",
         "",
         on_unix("imports", "a_program_that_lives_in_its_import_holds_nobody_up"),
     ),
     Mutant(
         "refusing a second event loop",
-        "port/runtime/event_loop.c",
+        "port/runtime/imports/event_loop.c",
         "use.outer && use.outer != me",
         "use.outer && !me",
         on_unix("event_loop", "a_second_loop_is_refused_and_the_first_goes_on"),
     ),
     Mutant(
         "waking the event loop",
-        "port/runtime/event_loop.c",
+        "port/runtime/imports/event_loop.c",
         "    stm_wake_all();\n",
         "",
         emulated("event_loop", "a_flag_set_on_core_1_wakes_the_loop_at_once"),
     ),
     Mutant(
         "the lock on files",
-        "port/runtime/rp2/file_lock.c",
+        "port/runtime/rp2/files/file_lock.c",
         "!uses[!core] && (",
         "(",
         emulated(
@@ -180,14 +183,14 @@ MUTANTS = [
     ),
     Mutant(
         "the lock on a file system's methods",
-        "port/runtime/rp2/file_calls.c",
-        "if (!args[1] || !is_native(args[1])) {",
-        "if (args) {",
+        "port/runtime/rp2/files/file_calls.c",
+        "if (!volume || !is_native(volume)) {",
+        "if (!volume || !is_native(volume) || method) {",
         emulated("files", "both_cores_in_flash"),
     ),
     Mutant(
         "postponing callbacks for files",
-        "port/runtime/rp2/file_lock.c",
+        "port/runtime/rp2/files/file_lock.c",
         "STM_POSTPONE_CALLBACKS | STM_POSTPONE_CANCEL | STM_POSTPONE_CTRL_C",
         "0",
         [
@@ -197,9 +200,9 @@ MUTANTS = [
     ),
     Mutant(
         "closing files after the collection",
-        "port/runtime/rp2/open_files.c",
-        "if (!kind || is_garbage(",
-        "if (dead || is_garbage(",
+        "port/runtime/rp2/files/open_files.c",
+        "if (!*file->volume || is_garbage(",
+        "if (file->volume || is_garbage(",
         emulated(
             "files",
             "files_left_open_are_closed_while_the_other_core_writes",
@@ -209,7 +212,7 @@ MUTANTS = [
     Mutant(
         "saving files before a reset",
         "port/runtime/rp2/soft_reset.c",
-        "        stm_files_save_all();\n",
+        "    stm_files_save_all();\n",
         "",
         ["test_resets.py::test_a_soft_reset_lets_a_slow_card_finish_and_saves_open_files"],
     ),
@@ -240,9 +243,9 @@ MUTANTS = [
     ),
     Mutant(
         "one step for the ADC",
-        "port/runtime/rp2/adc_calls.h",
-        "#define adc_select_input stm_adc_select_input\n#define adc_read stm_adc_read\n",
-        "",
+        "port/runtime/patches/rp2/40-adc.patch",
+        "+    uint32_t raw = stm_adc_read(channel);",
+        "+    adc_select_input(channel); uint32_t raw = adc_read();",
         emulated("everyday", "each_core_reads_its_own_adc_input"),
     ),
 ]

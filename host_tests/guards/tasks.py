@@ -7,14 +7,14 @@ WORKER = "lib/stm/_worker.py"
 MUTANTS = [
     Mutant(
         "waking a cancelled task",
-        "port/runtime/cancel.c",
+        "port/runtime/events/cancel.c",
         "    stm_wake_all();\n",
         "",
         on_unix("cancel", "in_a_loop_a_sleep_and_a_wait"),
     ),
     Mutant(
         "taking back a late cancellation",
-        "port/runtime/cancel.c",
+        "port/runtime/events/cancel.c",
         "    target->state->mp_pending_exception = MP_OBJ_NULL;\n",
         "",
         on_unix("worker", "a_cancellation_never_reaches_the_next_job"),
@@ -35,7 +35,7 @@ MUTANTS = [
     ),
     Mutant(
         "postponing a cancellation for after_commit calls",
-        "port/runtime/postpone.c",
+        "port/runtime/events/postpone.c",
         "is_ctrl_c ? STM_POSTPONE_CTRL_C : STM_POSTPONE_CANCEL",
         "is_ctrl_c ? STM_POSTPONE_CTRL_C : 0",
         on_unix("cancel", "after_commit_calls_finish_first", "at_random_moments_of_transactions")
@@ -44,7 +44,7 @@ MUTANTS = [
     ),
     Mutant(
         "postponing a cancellation for a file operation",
-        "port/runtime/rp2/file_lock.c",
+        "port/runtime/rp2/files/file_lock.c",
         " | STM_POSTPONE_CANCEL",
         "",
         emulated("cancel", "throughout_a_write_to_flash", "throughout_a_write_to_a_card"),

@@ -4,14 +4,13 @@
 #define STM_RUNTIME_H
 
 #include "../engine/stm.h"
-#include "compat.h"
+#include "patches/compat.h"
+#include "patches/hooks.h"
 
 #define STM_FOREVER ((mp_uint_t) - 1)
 
-// objects.c. Outside a transaction, this type's length says nothing of a later iteration.
+// objects/lengths.c. Outside a transaction, this type's length says nothing of a later iteration.
 #define STM_TYPE_FLAG_LENGTH_CHANGES (0x4000)
-// The module defines this. It takes object.__setattr__() over, if it returns true.
-bool stm_set_shared_field(mp_obj_t instance, qstr name, mp_obj_t value);
 
 // What a soft reset clears.
 typedef struct _stm_session_t {
@@ -43,26 +42,12 @@ bool *stm_runtime_pause_setting(void);
 void stm_runtime_pause_others(void);
 void stm_runtime_resume_others(void);
 
-// handlers.c. Between these two, code is a handler: it starts with no transaction. Code that has an
-// exception number of its own needs neither.
-typedef struct _stm_handler_t {
-    nlr_jump_callback_node_t on_exception;
-    stm_tx_t *interrupted;
-} stm_handler_t;
-
-void stm_handler_enter(stm_handler_t *handler);
-bool stm_serve_events_and_may_sleep(void);
-
 // The scheduler is locked while any soft callback, hard handler or finaliser runs, on any thread.
 STM_INLINE bool stm_a_handler_is_running(void) {
     return STM_LOAD(MP_STATE_VM(sched_state)) <= MP_SCHED_LOCKED;
 }
 
-STM_INLINE void stm_handler_leave(void) {
-    nlr_pop_jump_callback(true);
-}
-
-// postpone.c. Between these two, some of what would interrupt this thread waits. They nest.
+// events/postpone.c. Between these two, some of what would interrupt this thread waits. They nest.
 enum {
     STM_POSTPONE_CALLBACKS = 1, // soft ones in Python; USB goes on
     STM_POSTPONE_CANCEL = 2,    // any pending exception but Ctrl-C
@@ -84,9 +69,6 @@ STM_INLINE void stm_postpone_end(void) {
 void stm_put_off_callbacks(const void *asker);
 void stm_let_callbacks_run(const void *asker);
 bool stm_callbacks_are_put_off(void);
-
-// Stands in for mp_handle_pending(). Returns the exception to raise, if there is one.
-void *stm_serve_the_rest(unsigned postponed);
 
 STM_INLINE void stm_gc_mutex_lock(void) {
     mp_thread_recursive_mutex_lock(&MP_STATE_MEM(gc_mutex), 1);

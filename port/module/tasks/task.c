@@ -1,5 +1,5 @@
 // Task(failures, call): a call that one thread makes, and others join or cancel.
-#include "../../runtime/cancel.h"
+#include "../../runtime/events/cancel.h"
 #include "py/mphal.h"
 #include "py/objexcept.h"
 #include "tasks.h"

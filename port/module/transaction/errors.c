@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "../../runtime/spare_errors.h"
+#include "../../runtime/objects/spare_errors.h"
 #include "py/mperrno.h"
 #include "py/objexcept.h"
 

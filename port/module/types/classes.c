@@ -1,7 +1,6 @@
 // What becomes of a class that has one of our types as a base.
 #include "classes.h"
 
-#include "../../runtime/new_class.h"
 #include "container.h"
 #include "py/objtype.h"
 
@@ -39,16 +38,12 @@ static void subclass_print(const mp_print_t *print, mp_obj_t self, mp_print_kind
     mp_obj_print_helper(print, text ? text : call_special(MP_QSTR___repr__, 1, &self), PRINT_STR);
 }
 
-static mp_obj_t call_type(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases, mp_obj_t members) {
-    return make(&mp_type_type, 3, 0, (mp_obj_t[]){name, bases, members});
-}
-
 // Puts lib/stm/_dict.py's methods between a Dict and its subclass.
-static mp_obj_t with_inherited_methods(mp_make_new_fun_t make, mp_obj_t bases_in, size_t at) {
+static mp_obj_t with_inherited_methods(stm_class_maker_t *make, mp_obj_t bases_in, size_t at) {
     mp_obj_tuple_t *bases = MP_OBJ_TO_PTR(bases_in);
     mp_obj_tuple_t *changed = MP_OBJ_TO_PTR(mp_obj_new_tuple(bases->len, bases->items));
     mp_obj_t between =
-        call_type(make, MP_OBJ_NEW_QSTR(MP_QSTR_Dict), mp_obj_new_tuple(1, &bases->items[at]),
+        make(MP_QSTR_Dict, mp_obj_new_tuple(1, &bases->items[at]),
                   stm_from_shim("stm._dict", MP_QSTR_METHODS));
     ((mp_obj_type_t *)MP_OBJ_TO_PTR(between))->flags |= STM_TYPE_FLAG_CONTAINER;
     changed->items[at] = between;
@@ -73,7 +68,10 @@ bool stm_is_built_on_dict_alone(const mp_obj_type_t *type) {
     return true;
 }
 
-mp_obj_t stm_new_class(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases, mp_obj_t members) {
+mp_obj_t stm_new_class(stm_class_maker_t *make, qstr name, mp_obj_t bases, mp_obj_t members) {
+    if (!mp_obj_is_type(bases, &mp_type_tuple)) {
+        return make(name, bases, members); // which raises
+    }
     const mp_obj_tuple_t *given = MP_OBJ_TO_PTR(bases);
     bool is_shared = false;
     bool is_dict = false;
@@ -93,7 +91,7 @@ mp_obj_t stm_new_class(mp_make_new_fun_t make, mp_obj_t name, mp_obj_t bases, mp
         is_shared |= stm_is_shared_class(base);
         is_dict |= mp_obj_is_subclass_fast(given->items[i], MP_OBJ_FROM_PTR(&stm_type_Dict));
     }
-    mp_obj_t built = call_type(make, name, bases, members);
+    mp_obj_t built = make(name, bases, members);
     if (is_dict) {
         mp_obj_type_t *class = MP_OBJ_TO_PTR(built);
         class->flags |= STM_TYPE_FLAG_CONTAINER | STM_TYPE_FLAG_LENGTH_CHANGES;

@@ -1,5 +1,5 @@
 // Every sleep of a core is a WFE, which stm_wake_all() ends. So it needs no alarm.
-#include "../cancel.h"
+#include "../events/cancel.h"
 
 struct _stm_alarm_t *stm_alarm_of_this_thread(void) {
     return NULL;

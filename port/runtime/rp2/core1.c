@@ -1,9 +1,9 @@
-// The life of the thread on core 1. The linker sends its start, its end and flash writes through
+// The life of the thread on core 1. Its start, its end and flash writes all come through
 // here, and gc_mutex keeps each of them apart from the others, from a pause and from a soft reset.
 #include "rp2.h"
 
-#include "../imports.h"
-#include "../map_holds.h"
+#include "../imports/imports.h"
+#include "../objects/map_holds.h"
 #include "hardware/irq.h"
 #include "pico/multicore.h"
 
@@ -68,13 +68,13 @@ mp_uint_t __wrap_mp_thread_create(void *(*entry)(void *), void *arg, size_t *sta
     return id;
 }
 
-void __wrap_mp_thread_start(void) {
+void mp_thread_start(void) {
     stm_pause_listen();
     stm_imports_thread_starts();
 }
 
 // Never returns: once the mutex is free, core 0 may write flash, reuse this stack or relaunch us.
-void STM_IN_RAM(__wrap_mp_thread_finish)(void) {
+void STM_IN_RAM(mp_thread_finish)(void) {
     stm_runtime_stop_alarm();
     stm_gc_mutex_lock();
     save_and_disable_interrupts();

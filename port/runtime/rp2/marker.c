@@ -4,7 +4,7 @@
 // stack, and then it scans the whole heap again. This one takes an object a block at a time.
 // An object that finds the stack too deep is noted in the barrier, and collector.c comes back to
 // it. So each block is scanned once, whatever the shape of the heap.
-#include "../marker.h"
+#include "../heap/marker.h"
 #include "../../engine/barrier.h"
 #include "registers.h"
 
@@ -92,7 +92,7 @@ static __attribute__((noinline)) void empty_stack(stm_block_t *top) {
     } while (top != BOTTOM);
 }
 
-void __wrap_gc_collect_root(void **roots, size_t count) {
+void gc_collect_root(void **roots, size_t count) {
     MP_STATIC_ASSERT(STM_BLOCK_BYTES == 16);
     STM_ASSERT(stm_is_collecting());
     const stm_area_t first = MP_STATE_MEM(area);
@@ -109,14 +109,11 @@ void stm_mark_children(const stm_area_t *area, size_t head) {
     empty_stack(push(BOTTOM, area, head));
 }
 
-void stm_mark_first_roots(void) {
+void stm_mark_registers(void) {
     backlog = 0;
     stm_registers_t registers;
     stm_save_registers(&registers);
-    __wrap_gc_collect_root((void **)&registers, sizeof(registers) / sizeof(void *));
-    size_t start = offsetof(mp_state_ctx_t, thread.dict_locals) / sizeof(void *);
-    size_t end = offsetof(mp_state_ctx_t, vm.qstr_last_chunk) / sizeof(void *);
-    __wrap_gc_collect_root((void **)&mp_state_ctx + start, end - start);
+    gc_collect_root((void **)&registers, sizeof(registers) / sizeof(void *));
 }
 
 size_t stm_marker_backlog(void) {

@@ -40,7 +40,7 @@ static __attribute__((noinline)) void wait_for(recursive_mutex_nowait_t *mutex) 
     }
 }
 
-void STM_IN_RAM(__wrap_recursive_mutex_nowait_enter_blocking)(recursive_mutex_nowait_t *mutex) {
+void STM_IN_RAM(recursive_mutex_nowait_enter_blocking)(recursive_mutex_nowait_t *mutex) {
     if (!recursive_mutex_nowait_try_enter(mutex, NULL)) {
         wait_for(mutex);
     }
@@ -55,7 +55,7 @@ static bool borrow(recursive_mutex_t *mutex) {
     return true;
 }
 
-uint32_t __wrap_recursive_mutex_enter_blocking_and_disable_interrupts(recursive_mutex_t *mutex) {
+uint32_t recursive_mutex_enter_blocking_and_disable_interrupts(recursive_mutex_t *mutex) {
     atomic_mutex = mutex; // it is private to the port, and the only one that comes here
     for (;;) {
         uint32_t irq = save_and_disable_interrupts();

@@ -5,7 +5,7 @@
 #include "pause.h"
 
 #include "../../engine/barrier.h"
-#include "../marker.h"
+#include "../heap/marker.h"
 #include "hardware/irq.h"
 #include "hardware/structs/uart.h"
 #include "registers.h"
@@ -55,10 +55,8 @@ static void serve_uarts(void) {
     for (unsigned line = UART0_IRQ; line <= UART1_IRQ; line++) {
         const uart_hw_t *uart = line == UART0_IRQ ? uart0_hw : uart1_hw;
         if (irq_is_enabled(line) && uart->mis) {
-            stm_handler_t handler;
-            stm_handler_enter(&handler);
+            STM_AS_HANDLER();
             irq_get_vtable_handler(line)();
-            stm_handler_leave();
         }
     }
 }

@@ -7,8 +7,6 @@
 typedef enum {
     // It stops at once.
     STM_STANCE_FREE,
-    // The same, in a call that sleeps once and then keeps time.
-    STM_STANCE_WARMING_UP,
     // It keeps time in a short call. The collector waits for that to end.
     STM_STANCE_BUSY,
     // It keeps time, changes no object, and has its registers on its stack. The collector goes

@@ -2,7 +2,6 @@
 #ifndef STM_REGISTERS_H
 #define STM_REGISTERS_H
 
-#include "../runtime.h"
 #include "shared/runtime/gchelper.h"
 
 typedef struct _stm_registers_t {
@@ -15,7 +14,8 @@ typedef struct _stm_registers_t {
 
 uintptr_t gc_helper_get_regs_and_sp(uintptr_t *registers);
 
-STM_INLINE void stm_save_registers(stm_registers_t *registers) {
+// Inline, or the registers that it uses itself would be missed.
+static inline __attribute__((always_inline)) void stm_save_registers(stm_registers_t *registers) {
     gc_helper_get_regs_and_sp(registers->integer);
 #ifdef __ARM_FP
     __asm volatile("vstmia %0, {s0-s31}" : : "r"(registers->floating) : "memory");
@@ -23,7 +23,7 @@ STM_INLINE void stm_save_registers(stm_registers_t *registers) {
 }
 
 // Keeps the compiler from reusing their place on the stack any earlier.
-STM_INLINE void stm_drop_registers(const stm_registers_t *registers) {
+static inline void stm_drop_registers(const stm_registers_t *registers) {
     __asm volatile("" : : "r"(registers) : "memory");
 }
 

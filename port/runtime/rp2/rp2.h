@@ -2,6 +2,7 @@
 #ifndef STM_RUNTIME_RP2_H
 #define STM_RUNTIME_RP2_H
 
+#include "../patches/rp2/hooks.h"
 #include "../runtime.h"
 
 // Whether core 1 has a thread. It changes only under gc_mutex.

@@ -23,12 +23,11 @@ static wait_alarm_t alarms[NUM_CORES];
 
 // For a timer that is due already, MicroPython forces the interrupt. The SDK drops that if the
 // hardware was last aimed past the next multiple of 2^32 us, and then no later timer is served.
-void __wrap_soft_timer_schedule_at_ms(uint32_t ticks_ms) {
-    int32_t due_ms = soft_timer_ticks_diff(ticks_ms, mp_hal_ticks_ms());
-    absolute_time_t target = make_timeout_time_ms(MAX(0, due_ms));
-    uint32_t lead_us = 0;
-    while (hardware_alarm_set_target(MICROPY_HW_SOFT_TIMER_ALARM_NUM, target)) {
-        target = make_timeout_time_us(++lead_us);
+void stm_aim_timer_just_ahead(void) {
+    uint32_t lead_us = 1;
+    while (hardware_alarm_set_target(MICROPY_HW_SOFT_TIMER_ALARM_NUM,
+                                     make_timeout_time_us(lead_us))) {
+        lead_us++;
     }
 }
 
@@ -111,7 +110,7 @@ bool stm_runtime_is_masked(void) {
 // MicroPython sets a new timer each time, so the RP2350 would never sleep. And it keeps that on the
 // stack: core 1's would stay in the timer queue after a soft reset, in memory that is then reused.
 // Callers come back until their time is up, so where no alarm could wake the core, they poll.
-void __wrap_mp_wfe_or_timeout(uint32_t timeout_ms) {
+void mp_wfe_or_timeout(uint32_t timeout_ms) {
     if (stm_runtime_is_masked()) {
         return;
     }

@@ -1,38 +1,20 @@
 // A soft reset stops core 1 wherever it is. It must leave no file half written, and no lock held.
-#include "../imports.h"
-#include "../map_holds.h"
-#include "files.h"
+#include <string.h>
+
+#include "../imports/imports.h"
+#include "../objects/map_holds.h"
+#include "files/files.h"
 #include "pendsv.h"
 
-int __real_pyexec_raw_repl(void);
-int __real_pyexec_friendly_repl(void);
-void __real_machine_uart_deinit_all(void);
 // No header of the SDK declares this.
 void runtime_init_mutex(void);
 
 volatile bool stm_resetting;
 
 // Core 1 runs on, because handlers and block devices may yet need a lock that it holds.
-static void begin_reset(void) {
-    if (!stm_resetting) {
-        stm_resetting = true;
-        stm_files_save_all();
-    }
-}
-
-static int after_repl(int wants_reset) {
-    if (wants_reset) {
-        begin_reset();
-    }
-    return wants_reset;
-}
-
-int __wrap_pyexec_raw_repl(void) {
-    return after_repl(__real_pyexec_raw_repl());
-}
-
-int __wrap_pyexec_friendly_repl(void) {
-    return after_repl(__real_pyexec_friendly_repl());
+void stm_soft_reset_begins(void) {
+    stm_resetting = true;
+    stm_files_save_all();
 }
 
 // Those of the UARTs and of atomic sections among them. This core holds none of them.
@@ -42,8 +24,9 @@ static void free_locks_of_core1(void) {
     mp_thread_init();
 }
 
-// A paused core is not in a commit, nor anywhere else that it masks interrupts.
-static void stop_core1(void) {
+// This comes before MicroPython waits for each UART to fall silent, which one that core 1 writes to
+// never does. A paused core is not in a commit, nor anywhere else that it masks interrupts.
+void stm_soft_reset_stops_core1(void) {
     stm_gc_mutex_lock();
     pendsv_suspend();
     uint32_t irq = save_and_disable_interrupts();
@@ -62,13 +45,12 @@ static void stop_core1(void) {
     stm_files_reset();
     pendsv_resume();
     stm_gc_mutex_unlock();
+    stm_resetting = false;
 }
 
-// This is the last step before MicroPython would stop core 1. It waits for each UART to fall
-// silent, which one that core 1 writes to never does.
-void __wrap_machine_uart_deinit_all(void) {
-    begin_reset();
-    stop_core1();
-    stm_resetting = false;
-    __real_machine_uart_deinit_all();
+// No Python runs after this, and then the heap is new.
+void stm_soft_reset_ends(void) {
+    stm_session = (stm_session_t){0};
+    memset(MP_STATE_VM(stm_spare_errors), 0, sizeof(MP_STATE_VM(stm_spare_errors)));
+    stm_files_forget_all();
 }

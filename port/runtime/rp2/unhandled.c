@@ -1,19 +1,16 @@
 // Counts the exceptions that MicroPython prints and goes on from, as in a timer's or a pin's
 // callback. Their tracebacks look just like one that a script prints on purpose, so without this
 // `picostm run` could not tell that the script has failed.
-#include "py/runtime.h"
-
-void __real_mp_obj_print_exception(const mp_print_t *print, mp_obj_t exception);
+#include "rp2.h"
 
 // Only a change matters, so it is never cleared, and a count lost between the cores does no harm.
 static volatile uint16_t unhandled;
 
-void __wrap_mp_obj_print_exception(const mp_print_t *print, mp_obj_t exception) {
+void stm_note_printed_exception(const mp_print_t *print) {
     // sys.print_exception() prints to a stream.
     if (print == &mp_plat_print) {
         unhandled++;
     }
-    __real_mp_obj_print_exception(print, exception);
 }
 
 static mp_obj_t count(void) {

@@ -4,8 +4,6 @@
 void __real_tud_task_ext(uint32_t timeout_ms, bool in_isr);
 
 void __wrap_tud_task_ext(uint32_t timeout_ms, bool in_isr) {
-    stm_handler_t handler;
-    stm_handler_enter(&handler);
+    STM_AS_HANDLER();
     __real_tud_task_ext(timeout_ms, in_isr);
-    stm_handler_leave();
 }

@@ -5,7 +5,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "../cancel.h"
+#include "../events/cancel.h"
 
 #define ALARM_SIGNAL (SIGRTMIN + 6) // the collector has + 5
 #define RING_AGAIN_NS (5000000)
@@ -29,10 +29,8 @@ static void ring_after(alarm_t *alarm, long nanoseconds) {
     }
 }
 
-// While an exception is postponed, its slot is empty for a moment each time that it is looked at.
 static void on_ring(int number) {
-    if (own_alarm.has_timer && (MP_STATE_THREAD(mp_pending_exception) || stm_thread()->postponed ||
-                                stm_thread()->handler_depth)) {
+    if (own_alarm.has_timer && MP_STATE_THREAD(mp_pending_exception)) {
         ring_after(&own_alarm, RING_AGAIN_NS);
     }
 }

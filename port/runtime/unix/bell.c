@@ -1,23 +1,21 @@
 // The event loop looks at a stream that has no descriptor only once a millisecond, and holds up
 // every other task meanwhile. So a parked asyncio waiter has an eventfd.
-#include <poll.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "../patches/unix/hooks.h"
 #include "../runtime.h"
 
 // Further waiters are polled, which leaves the program descriptors for its files.
 #define MOST_BELLS (256)
 
-int __real_poll(struct pollfd *descriptors, nfds_t count, int timeout_ms);
-
 static int bells;
 
 // micropython.schedule() ends no poll(), and its callback may be what a waiter waits for. The
-// caller runs callbacks and goes on waiting if this returns early.
-int __wrap_poll(struct pollfd *descriptors, nfds_t count, int timeout_ms) {
+// caller runs callbacks and goes on waiting if it returns early.
+int stm_poll_timeout(int timeout_ms) {
     bool must_look_up = timeout_ms && STM_LOAD(bells) && mp_thread_is_main_thread();
-    return __real_poll(descriptors, count, must_look_up ? 1 : timeout_ms);
+    return must_look_up ? 1 : timeout_ms;
 }
 
 int stm_runtime_open_bell(void) {

@@ -1,18 +1,14 @@
 #include <signal.h>
 
-#include "../imports.h"
-#include "../map_holds.h"
+#include "../imports/imports.h"
+#include "../objects/map_holds.h"
+#include "../patches/unix/hooks.h"
 #include "py/mphal.h"
 
 // Neither a signal nor micropython.schedule() can end a wait on a condition variable.
 #define MAIN_THREAD_SLEEP_MS (20)
 #define OTHER_THREAD_SLEEP_MS (60000)
 #define SPINS_BEFORE_YIELD (100)
-
-mp_uint_t __real_mp_thread_create(void *(*entry)(void *), void *arg, size_t *stack_size);
-void __real_mp_thread_start(void);
-void __real_mp_thread_finish(void);
-void __real_mp_hal_set_interrupt_char(char c);
 
 void stm_runtime_sleep(mp_uint_t timeout_ms) {
     mp_event_handle_nowait();
@@ -61,60 +57,32 @@ void stm_runtime_pause_others(void) {
 void stm_runtime_resume_others(void) {
 }
 
-static void *(*thread_entry)(void *);
+void stm_thread_is_coming(void) {
+    stm_maps_thread_is_coming();
+    stm_imports_thread_is_coming();
+}
 
 // MicroPython takes a safety margin off the stack size only after it has started the thread, in
 // an atomic section. A thread that read the size first would overflow its stack and crash.
-static void *enter_once_created(void *arg) {
+void stm_wait_until_created(void) {
     mp_uint_t state = MICROPY_BEGIN_ATOMIC_SECTION();
     MICROPY_END_ATOMIC_SECTION(state);
-    return STM_LOAD(thread_entry)(arg);
 }
 
-mp_uint_t __wrap_mp_thread_create(void *(*entry)(void *), void *arg, size_t *stack_size) {
-    STM_STORE(thread_entry, entry); // it is the same for every thread
-    stm_maps_thread_is_coming();
-    stm_imports_thread_is_coming();
-    nlr_buf_t nlr;
-    if (nlr_push(&nlr)) {
-        stm_maps_thread_is_gone();
-        nlr_jump(nlr.ret_val);
-    }
-    mp_uint_t id = __real_mp_thread_create(enter_once_created, arg, stack_size);
-    nlr_pop();
-    return id;
-}
-
-void __wrap_mp_thread_start(void) {
-    __real_mp_thread_start();
+void stm_thread_starts(void) {
     stm_maps_thread_starts();
     stm_imports_thread_starts();
 }
 
-void __wrap_mp_thread_finish(void) {
-    stm_maps_thread_ends();
-    __real_mp_thread_finish();
-}
-
-static void on_ctrl_c(int number) {
+// The stock handler raises KeyboardInterrupt from any instruction, even halfway through a commit.
+bool stm_take_ctrl_c(int signal_number) {
     if (MP_STATE_MAIN_THREAD(mp_pending_exception) != MP_OBJ_NULL) {
         // The first one was not noticed.
-        signal(number, SIG_DFL);
-        raise(number);
+        signal(signal_number, SIG_DFL);
+        raise(signal_number);
     }
     mp_sched_keyboard_interrupt();
-}
-
-// The stock handler raises KeyboardInterrupt from any instruction, even halfway through a commit.
-// This one leaves it for the VM to raise, as a board does.
-void __wrap_mp_hal_set_interrupt_char(char c) {
-    if (c == CHAR_CTRL_C) {
-        struct sigaction action = {.sa_handler = on_ctrl_c};
-        sigemptyset(&action.sa_mask);
-        sigaction(SIGINT, &action, NULL);
-    } else {
-        __real_mp_hal_set_interrupt_char(c);
-    }
+    return true;
 }
 
 #ifdef __SANITIZE_ADDRESS__

@@ -36,6 +36,11 @@ class Builder:
     def folder(self, target: str, strategy: str) -> Path:
         return self.out / (folder_name(target, strategy) + ("-checked" if self.assertions else ""))
 
+    def work_folder(self, target: str, tree: Path) -> Path:
+        # MicroPython's build cannot cope with a space in any path that it sees.
+        home = cache_dir() / fingerprint([], self.out) if " " in str(self.out) else self.out
+        return home / "work" / f"{target}-{fingerprint([], tree)[:8]}"
+
     def firmware(self, board_name: str = DEFAULT_BOARD, strategy: str = DEFAULT_STRATEGY) -> Path:
         board = board_named(board_name)
         product = self.folder(board.name, strategy) / "firmware.uf2"
@@ -78,7 +83,7 @@ class Builder:
     def unix(self, strategy: str = DEFAULT_STRATEGY, sanitized: bool = False) -> Path:
         if sys.platform != "linux":
             raise PicostmError(
-                "the Unix port needs a linker with --wrap; build it on Linux or under WSL"
+                "the Unix port needs Linux's timers and eventfd; build it on Linux or under WSL"
             )
         target = "unix-sanitized" if sanitized else "unix"
         product = self.folder(target, strategy) / "micropython"
@@ -108,9 +113,7 @@ class Builder:
 
     def _build(self, product: Path, target: str, tree: Path, make: Callable[[Path], None]) -> Path:
         sources.require_tested(tree)
-        # MicroPython's build cannot cope with a space in any path that it sees.
-        home = cache_dir() / fingerprint([], self.out) if " " in str(self.out) else self.out
-        work = home / "work" / f"{target}-{fingerprint([], tree)[:8]}"
+        work = self.work_folder(target, tree)
         for path in (tree, work):
             if " " in str(path):
                 raise PicostmError(

@@ -15,7 +15,7 @@ from picostm.steps import run_step
 
 #: What the git route builds. Debian's has a release of its own.
 RELEASE = "1.28.0"
-#: port/runtime/version.c has the same list, for builds that do not come through here.
+#: port/runtime/patches/version.c has the same list, for builds that do not come through here.
 TESTED = ((1, 25), (1, 28))
 UPSTREAM = "https://github.com/micropython/micropython.git"
 # The commit pins the submodules too.
@@ -61,7 +61,7 @@ def micropython_tree(libraries: tuple[str, ...] = ()) -> Path:
 
 
 def require_tested(tree: Path) -> None:
-    """The wraps lean on MicroPython's insides, and may compile with a release that breaks them."""
+    """The patches lean on MicroPython's insides, and may apply to a release that breaks them."""
     header = (tree / "py" / "mpconfig.h").read_text(errors="replace")
     parts = dict(re.findall(r"#define MICROPY_VERSION_(\w+) +\(?(\d+)", header))
     version = int(parts.get("MAJOR", 0)), int(parts.get("MINOR", 0))

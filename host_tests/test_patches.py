@@ -1,0 +1,126 @@
+"""The real series: that it is what it seems, reaches the images, and stops a build when it fails."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from elftools.elf.elffile import ELFFile
+from filelock import FileLock
+from targets import BUILDER, CHECKED
+
+from picostm import build
+from picostm.build import sources
+from picostm.errors import PicostmError
+from picostm.steps import run_step
+
+PATCHES = BUILDER.root / "port" / "runtime" / "patches"
+each_port = pytest.mark.parametrize("port", ["rp2", "unix"])
+
+
+def series(port):
+    return [*sorted(PATCHES.glob("*.patch")), *sorted(PATCHES.glob(f"{port}/*.patch"))]
+
+
+def patched_files(port):
+    text = "".join(patch.read_text() for patch in series(port))
+    return set(re.findall(r"^--- a/(.*)", text, re.MULTILINE))
+
+
+@each_port
+def test_each_patch_states_its_purpose_and_adds_only_hooks(port):
+    for patch in series(port):
+        purpose, *hunks = re.split(r"^(?:--- .*\n.*\n)?@@.*\n", patch.read_text(), flags=re.M)
+        assert purpose.endswith(".\n\n"), patch
+        for hunk in hunks:
+            added = [line for line in hunk.splitlines() if line.startswith("+")]
+            assert 0 < len(added) <= 3, hunk
+            assert hunk.count("\n") - len(added) <= 3, hunk
+
+
+@each_port
+def test_git_makes_the_same_of_the_series(port, tmp_path):
+    tree, ours, gits = sources.micropython_tree(), tmp_path / "ours", tmp_path / "gits"
+    subprocess.run([sys.executable, PATCHES / "series.py", "apply", tree, port, ours], check=True)
+    for name in patched_files(port):
+        (gits / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(tree / name, gits / name)
+    subprocess.run(["git", "init", "-q"], cwd=gits, check=True)
+    for patch in series(port):
+        subprocess.run(["git", "apply", "--unidiff-zero", patch], cwd=gits, check=True)
+    for name in patched_files(port):
+        assert (ours / name).read_text().partition("\n")[2] == (gits / name).read_text()
+
+
+def ninja(objects, *arguments):
+    command = [shutil.which("ninja", path=sys.prefix + "/bin") or "ninja", "-t", *arguments]
+    return subprocess.check_output(command, cwd=objects, text=True)
+
+
+@each_port
+def test_the_compiler_reads_each_copy_and_never_its_original(port):
+    tree = sources.micropython_tree()
+    work = CHECKED.work_folder("RPI_PICO" if port == "rp2" else "unix", tree)
+    _ = CHECKED.firmware() if port == "rp2" else CHECKED.unix()
+    objects = work / "objects"
+    with FileLock(f"{work}.lock"):
+        if port == "rp2":
+            folder, read = objects, ninja(objects, "deps")
+        else:
+            folder = tree / "ports" / "unix"
+            read = " ".join(file.read_text() for file in objects.rglob("*.P"))
+    compiled = {(folder / word).resolve() for word in set(read.split()) if word.endswith(".c")}
+    assert {objects / "patched" / name for name in patched_files(port)} <= compiled
+    assert not {tree / name for name in patched_files(port)} & compiled
+
+
+def test_a_copy_keeps_the_options_that_micropython_gives_its_original():
+    CHECKED.firmware()
+    work = CHECKED.work_folder("RPI_PICO", sources.micropython_tree())
+    with FileLock(f"{work}.lock"):
+        commands = ninja(work / "objects", "commands", "firmware")
+
+    def level(name):
+        (command,) = re.findall(f".* -c \\S*/patched/{name}$", commands, re.MULTILINE)
+        return re.findall(r" -O\w", command)[-1]
+
+    assert (level("py/map.c"), level("py/objdict.c")) == (" -O2", " -Os")
+
+
+@each_port
+def test_each_function_that_is_marked_as_replaced_is(port):
+    text = "".join(patch.read_text() for patch in series(port))
+    marked = re.findall(r"^\+STM_REPLACED\n.*?(\w+)\)?\((?!\w+\)\()", text, re.MULTILINE)
+    assert len(marked) == text.count("STM_REPLACED") > 0
+    image = BUILDER.firmware().with_suffix(".elf") if port == "rp2" else CHECKED.unix()
+    with image.open("rb") as stream:
+        table = ELFFile(stream).get_section_by_name(".symtab")
+        bindings = {name: table.get_symbol_by_name(name)[0]["st_info"]["bind"] for name in marked}
+    assert bindings == dict.fromkeys(marked, "STB_GLOBAL")
+
+
+@pytest.fixture
+def edited_tree(tmp_path):
+    """MicroPython as a user has changed it, just where a hook goes."""
+    real, tree = sources.micropython_tree(sources.LIBRARIES), tmp_path / "tree"
+    for name in ("py", "ports/rp2", "ports/unix"):
+        shutil.copytree(real / name, tree / name, ignore=shutil.ignore_patterns("build*"))
+    for entry in real.iterdir():
+        if not (tree / entry.name).exists():
+            (tree / entry.name).symlink_to(entry)
+    gc = tree / "py" / "gc.c"
+    gc.write_text(gc.read_text().replace("void gc_free(void *ptr)", "void gc_free(void *mine)"))
+    return tree
+
+
+@each_port
+def test_a_reject_stops_a_users_build(port, edited_tree, tmp_path):
+    wanted = r"10-allocator.patch does not apply to MicroPython 1\.\d+(?s:.*)void gc_free"
+    with pytest.raises(PicostmError, match=wanted):
+        if port == "rp2":
+            options = [f"-DUSER_C_MODULES={BUILDER.root / 'port'}"]
+            build.build_rp2("it", edited_tree, tmp_path, options, tmp_path / "it.uf2", "RP2040")
+        else:
+            command = ["make", "-C", edited_tree / "ports/unix", f"USER_C_MODULES={BUILDER.root}"]
+            run_step("Building it", command)

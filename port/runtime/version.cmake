@@ -1,4 +1,0 @@
-if(STM_ALLOW_UNTESTED OR "$ENV{STM_ALLOW_UNTESTED}")
-    set_source_files_properties(${CMAKE_CURRENT_LIST_DIR}/version.c
-        PROPERTIES COMPILE_OPTIONS -DSTM_ALLOW_UNTESTED)
-endif()
