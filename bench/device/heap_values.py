@@ -2,9 +2,10 @@
 
 import _thread
 import gc
+import time
 
 import stm
-from timing import ON_PICO, Box, per_operation, report
+from timing import ON_PICO, UNITS_PER_US, Box, per_operation, report
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -59,13 +60,16 @@ def collect_until(stop: "stm.TVar[bool]") -> None:
 def swaps_during_collections(function: "Any", holder: "Any") -> float:
     x, y = holder(bytearray(8)), holder(bytearray(8))
     stop = stm.TVar(False)
-
-    def loop() -> None:
-        for _ in range(ROUNDS):
-            function(x, y)
-        stop.set(True)
-
-    return per_operation(ROUNDS, loop, lambda: collect_until(stop))
+    gc.collect()
+    task = stm.spawn(collect_until, stop)
+    start = time.ticks_us()
+    for _ in range(ROUNDS):
+        function(x, y)
+    # Not up to the join: the rest of the last collection may be a quarter of the whole.
+    elapsed_us = time.ticks_diff(time.ticks_us(), start)
+    stop.set(True)
+    task.join()
+    return elapsed_us * UNITS_PER_US / ROUNDS
 
 
 report("float.lock", repeat(add_float_locked, Box(0.0)))
