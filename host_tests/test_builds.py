@@ -53,11 +53,21 @@ def test_python_firmware_does_not_pay_for_the_c_interface():
 
 
 def test_a_second_build_runs_nothing(monkeypatch):
-    first, steps = (BUILDER.firmware(), BUILDER.unix()), []
-    monkeypatch.setattr(build, "run_step", lambda title, *_, **__: steps.append(title))
-    if not sources.is_users_tree():  # which may have been edited, so its own build is asked
-        assert (BUILDER.firmware(), BUILDER.unix()) == first
-    assert steps == []
+    first, steps, run_step = (BUILDER.firmware(), BUILDER.unix()), [], build.run_step
+    contents = [product.read_bytes() for product in first]
+
+    def record(title, *arguments, **options):
+        steps.append(title)
+        run_step(title, *arguments, **options)
+
+    monkeypatch.setattr(build, "run_step", record)
+    assert (BUILDER.firmware(), BUILDER.unix()) == first
+    if sources.is_users_tree():
+        # It may have been edited, so its own build is asked, and must come to the same.
+        assert {"Building RPI_PICO", "Building unix"} <= set(steps)
+        assert [product.read_bytes() for product in first] == contents
+    else:
+        assert steps == []
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
