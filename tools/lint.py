@@ -1,9 +1,11 @@
 """`make lint` runs every linter and type checker. With --fix, it formats instead."""
 
+import os
 import shutil
 import subprocess
 import sys
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from picostm.emulator.install import NODE, SOURCES, npm_install
@@ -64,14 +66,24 @@ def install_checkers() -> None:
         npm_install(SOURCES)
 
 
+def fails(folder: Path, command: Command) -> bool:
+    """Prints a command's output in one piece, because others run beside it."""
+    done = subprocess.run(
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
+    print(done.stdout, end="", flush=True)
+    return done.returncode != 0
+
+
 def main() -> int:
     install_checkers()
-    failed = [
-        run for folder, run in commands("--fix" in sys.argv) if subprocess.call(run, cwd=folder)
-    ]
+    fix = "--fix" in sys.argv
+    # Two formatters would write to the same files.
+    with ThreadPoolExecutor(1 if fix else os.cpu_count()) as pool:
+        failed = sum(pool.map(lambda each: fails(*each), commands(fix)))
     if failed:
         print("Lint failed. `make format` mends what a program can.", file=sys.stderr)
-    return len(failed)
+    return failed
 
 
 if __name__ == "__main__":
