@@ -1,5 +1,7 @@
 """The guards that `make mutants` removes, a module for each area, and how they name tests."""
 
+import importlib
+import pkgutil
 from dataclasses import dataclass
 
 EMULATED = "test_device.py::test_on[emulated-optimistic-buffer-seed1-test_{}]"
@@ -31,3 +33,21 @@ class Mutant:
     code: str
     replacement: str
     tests: list
+
+    def apply(self, file):
+        text = file.read_text()
+        if text.count(self.code) != 1:
+            raise StaleMutant(f"its code is in {self.file} {text.count(self.code)} times, not once")
+        file.write_text(text.replace(self.code, self.replacement))
+
+
+class StaleMutant(Exception):
+    pass
+
+
+def all_mutants():
+    return [
+        mutant
+        for area in pkgutil.iter_modules(__path__, "guards.")
+        for mutant in importlib.import_module(area.name).MUTANTS
+    ]
