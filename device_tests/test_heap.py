@@ -1,9 +1,13 @@
 """The allocator. A test build also compares some of its answers with a plain first fit."""
 
 import gc
+import time
 
 import micropython
-from support import Background, both_cores, pico, racy, raises, rounds, same
+import stm
+import uctypes
+from scarce_heap import BLOCK
+from support import Background, both_cores, emulator, pico, racy, raises, rounds, same
 
 
 def churn(seed, steps):
@@ -94,6 +98,126 @@ def test_a_locked_heap_neither_allocates_nor_grows():
         failures += 1
     micropython.heap_unlock()
     same((failures, len(items)), (2, 4))
+
+
+def test_a_locked_heap_neither_grows_an_object_in_place_nor_frees():
+    members, items = set(range(100)), [None] * 100
+    items.clear()  # which leaves free room just after its four slots
+    for _ in range(4):
+        items.append(None)
+    micropython.heap_lock()
+    before = gc.mem_free()
+    try:
+        members.clear()
+        items.append(None)
+    except MemoryError:
+        pass
+    after = gc.mem_free()
+    micropython.heap_unlock()
+    same((len(members), len(items), after), (0, 4, before))
+
+
+def dirty_the_free_room():
+    gc.collect()
+    for size in (BLOCK - 1, 20 * BLOCK - 1):
+        for _ in range(60):
+            b"\xff" * size
+    gc.collect()
+
+
+def rest_of_its_block(buffer):
+    """An old pointer left there would keep garbage alive."""
+    return uctypes.bytes_at(uctypes.addressof(buffer) + len(buffer), -len(buffer) % BLOCK)
+
+
+def test_new_room_holds_nothing_old():
+    for blocks in (0, 1, 7, 8, 30):
+        dirty_the_free_room()
+        for _ in range(20):
+            same(rest_of_its_block(bytearray(blocks * BLOCK + 1)), bytes(BLOCK - 1))
+
+
+def test_room_that_an_object_grows_into_holds_nothing_old():
+    more, grew_in_place = bytes(BLOCK), 0
+    dirty_the_free_room()
+    buffer = bytearray(10 * BLOCK + 1)
+    for _ in range(20):
+        address = uctypes.addressof(buffer)
+        buffer.extend(more)
+        grew_in_place += uctypes.addressof(buffer) == address
+        same(rest_of_its_block(buffer), bytes(BLOCK - 1))
+    assert grew_in_place
+
+
+def test_an_object_that_moves_keeps_its_contents_and_frees_its_room():
+    contents = bytes(range(250)) * 8
+    gc.collect()
+    buffers = [bytearray(contents) for _ in range(4)]
+    addresses, before = [uctypes.addressof(buffer) for buffer in buffers], gc.mem_alloc()
+    for buffer in buffers:
+        buffer.extend(contents)
+    assert gc.mem_alloc() - before < 4.5 * len(contents)
+    assert addresses != [uctypes.addressof(buffer) for buffer in buffers]
+    same(buffers, [contents * 2] * 4)
+
+
+@pico
+def test_a_freed_objects_finaliser_does_not_pass_to_the_next():
+    from card import mounted_card
+
+    finalised = []
+
+    class Plain:
+        # MicroPython calls this only if the object's block is marked as having a finaliser.
+        def __del__(self):
+            finalised.append(True)
+
+    mounted_card()
+    gc.collect()
+    with raises(OSError):
+        open("/sd/missing")  # noqa: SIM115 - FAT makes a file object, and frees it again
+    for _ in range(600):
+        Plain()
+    gc.collect()
+    same(finalised, [])
+
+
+@emulator
+@racy
+def test_the_room_that_a_collection_makes_goes_to_the_core_that_needed_it():
+    stm.gc_pause(False)
+    slow_to_collect = [(n, n) for n in range(500)]
+    gc.collect()
+    words = gc.mem_free() * 6 // 10 // 4  # so there is room for one such object
+    held, asking = [None, None], [False]
+
+    def take_the_room(core):
+        try:
+            held[core] = (None,) * words
+        except MemoryError:
+            return False
+        return True
+
+    def collect_for_it():
+        held[0], asking[0] = None, True
+        return take_the_room(0)
+
+    def ask_during_the_collection():
+        while not asking[0]:
+            pass
+        time.sleep_us(1000)
+        return take_the_room(1)
+
+    outcomes = set()
+    for _ in range(rounds(4)):
+        held[0], held[1], asking[0] = None, None, False
+        gc.collect()
+        # On the other core, whose stack is gone afterwards, with any stale pointer to it.
+        stm.spawn(take_the_room, 0).join()
+        outcomes.add(both_cores(collect_for_it, ask_during_the_collection))
+    # A stale word on a stack may keep the garbage, and then neither gets it.
+    same(outcomes - {(False, False)}, {(True, False)})
+    assert slow_to_collect
 
 
 def allocate_masked():

@@ -1,0 +1,148 @@
+from guards import Mutant, emulated, on_unix
+
+HEAP = "port/runtime/heap.c"
+LOCK = "port/runtime/heap_lock.h"
+FREE_RUNS = "port/runtime/free_runs.c"
+
+MUTANTS = [
+    Mutant(
+        "the heap's lock",
+        LOCK,
+        "if (!STM_LOAD(core1_entry)) {",
+        "if (true) {",
+        emulated("heap", "both_cores_allocate_at_once"),
+    ),
+    Mutant(
+        "waiting for the owner of the heap's lock",
+        LOCK,
+        "if (STM_UNLIKELY(lock_is_owner_id_valid(mutex->owner))) {",
+        "if (false) {",
+        emulated("heap", "both_cores_allocate_at_once"),
+    ),
+    Mutant(
+        "keeping the heap's mutex through a collection",
+        HEAP,
+        "    gc_collect();\n",
+        "    stm_unlock_heap(true); gc_collect(); stm_gc_mutex_lock();\n",
+        emulated("heap", "the_room_that_a_collection_makes_goes_to_the_core_that_needed_it"),
+    ),
+    Mutant(
+        "clearing a small object",
+        HEAP,
+        "words[i] = 0;",
+        "words[i] = i == STM_BLOCK_WORDS - 1 ? words[i] & ~(UINTPTR_MAX >> 8) : 0;",
+        on_unix("heap", "new_room_holds_nothing_old"),
+    ),
+    Mutant(
+        "clearing a large object",
+        HEAP,
+        "memset(object, 0, count * STM_BLOCK_BYTES);",
+        "memset(object, 0, count * STM_BLOCK_BYTES - 1);",
+        on_unix("heap", "new_room_holds_nothing_old"),
+    ),
+    Mutant(
+        "clearing what an object grows into",
+        HEAP,
+        "clear((char *)object + had * STM_BLOCK_BYTES, wanted - had);",
+        "",
+        on_unix("heap", "room_that_an_object_grows_into_holds_nothing_old"),
+    ),
+    Mutant(
+        "setting the finaliser bit",
+        HEAP,
+        "set_finaliser(block, true);",
+        "",
+        emulated("collector", "finalisers_write_flash_while_the_other_core_works"),
+    ),
+    Mutant(
+        "clearing the finaliser bit",
+        HEAP,
+        "set_finaliser(block, false);",
+        "",
+        emulated("heap", "a_freed_objects_finaliser_does_not_pass_to_the_next"),
+    ),
+    Mutant(
+        "copying an object that moves",
+        HEAP,
+        "memcpy(moved, object, had * STM_BLOCK_BYTES);",
+        "memcpy(moved, object, MIN(had, 8) * STM_BLOCK_BYTES);",
+        on_unix("heap", "an_object_that_moves_keeps_its_contents_and_frees_its_room"),
+    ),
+    Mutant(
+        "freeing the room of an object that moves",
+        HEAP,
+        "        __wrap_gc_free(object);\n    }\n    return moved;",
+        "    }\n    return moved;",
+        on_unix("heap", "an_object_that_moves_keeps_its_contents_and_frees_its_room"),
+    ),
+    Mutant(
+        "freeing the end of an object that shrinks",
+        HEAP,
+        "stm_release_blocks(block + wanted, had - wanted);",
+        "",
+        on_unix("heap", "freed_room_is_used_before_new_room"),
+    ),
+    Mutant(
+        "refusing to allocate in a locked heap",
+        HEAP,
+        "if (!bytes || MP_STATE_THREAD(gc_lock_depth)) {",
+        "if (!bytes) {",
+        on_unix("heap", "a_locked_heap_neither_allocates_nor_grows"),
+    ),
+    Mutant(
+        "refusing to resize in a locked heap",
+        HEAP,
+        "if (MP_STATE_THREAD(gc_lock_depth)) {",
+        "if (false) {",
+        on_unix("heap", "a_locked_heap_neither_grows_an_object_in_place_nor_frees"),
+    ),
+    Mutant(
+        "refusing to free in a locked heap",
+        HEAP,
+        " || MP_STATE_THREAD(gc_lock_depth) & ~GC_COLLECT_FLAG",
+        "",
+        on_unix("heap", "a_locked_heap_neither_grows_an_object_in_place_nor_frees"),
+    ),
+    Mutant(
+        "counting towards the heap's threshold",
+        HEAP,
+        "MP_STATE_MEM(gc_alloc_amount) += count;",
+        "",
+        on_unix("heap", "the_threshold_starts_a_collection"),
+    ),
+    Mutant(
+        "heeding gc.disable()",
+        HEAP,
+        "block != STM_NO_ROOM || !MP_STATE_MEM(gc_auto_collect_enabled)",
+        "block != STM_NO_ROOM",
+        on_unix("heap", "a_full_heap_collects_unless_that_is_disabled"),
+    ),
+    Mutant(
+        "growing only into free blocks",
+        FREE_RUNS,
+        "if (first_fit(start, start + 1, count) != start) {",
+        "if (first_fit(start, start + 1, 1) != start) {",
+        on_unix("heap", "objects_of_many_sizes_come_and_go"),
+    ),
+    Mutant(
+        "searching from the start after a sweep",
+        FREE_RUNS,
+        "known = (__typeof__(known)){0};",
+        "",
+        on_unix("heap", "objects_of_many_sizes_come_and_go"),
+    ),
+    Mutant(
+        "telling the sweep of the last block in use",
+        FREE_RUNS,
+        "AREA->gc_last_used_block = start + count - 1;",
+        "",
+        on_unix("heap", "a_full_heap_collects_unless_that_is_disabled"),
+    ),
+    Mutant(
+        "remembering a hole",
+        FREE_RUNS,
+        "    if (sizes) {",
+        "    if (sizes && !count) {",
+        on_unix("heap", "freed_room_is_used_before_new_room"),
+    ),
+]
