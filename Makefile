@@ -11,9 +11,11 @@ DOCS_OPTION := $(if $(DOCS),--docs)
 # One board takes one test at a time.
 PYTEST := $(BIN)/pytest host_tests -q $(if $(BOARD),--pico-board=$(BOARD)) \
 	$(if $(PORT),--pico-port=$(PORT),-n auto --dist worksteal)
+# Whoever names a port, a board or some tests chooses from all the tests.
+CORE_OPTION := $(if $(PORT)$(BOARD)$(ARGS),,-m "not extra")
 
-.PHONY: help demo test firmware unix libstm flash lint format soak mutants thread-tests bench \
-	bench-stock upstream-tests compare size dist check-wheel clean
+.PHONY: help demo test test-rest test-all firmware unix libstm flash lint format soak mutants \
+	thread-tests bench bench-stock upstream-tests compare size dist check-wheel clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.* ## /\1 /p' Makefile | while read -r name text; do \
@@ -22,7 +24,13 @@ help: ## List the targets
 demo: .venv/user ## Run the bank on two cores: emulated, or PORT=auto
 	@$(BIN)/picostm run examples/bank.py $(BUILD_OPTIONS) $(BOARD_OPTION) $(PORT_OPTION)
 
-test: lint ## Lint, check types and test: on Unix, and emulated or PORT=auto
+test: lint ## Lint, check types and run the core of the tests: on Unix, and emulated or PORT=auto
+	$(PYTEST) $(CORE_OPTION) $(ARGS)
+
+test-rest: .venv/developer ## Run the tests that are not in the core
+	$(PYTEST) -m extra $(ARGS)
+
+test-all: lint ## Lint, check types and run all the tests
 	$(PYTEST) $(ARGS)
 
 firmware: .venv/user ## Build the UF2 [BOARD=RPI_PICO2] [STRATEGY=pessimistic-undo]

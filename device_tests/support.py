@@ -18,6 +18,8 @@ pico = _marker  # needs a board or the emulator
 emulator = _marker  # needs the emulator's probe, or its repeatable timing
 unix = _marker
 racy = _marker  # runs under several seeds
+chip = _marker  # depends on the chip, so `make test` runs it on both Picos
+slow = _marker  # takes seconds, so `make test` leaves it to `make test-all`
 
 
 def rounds(count):

@@ -3,7 +3,19 @@ import gc
 import time
 
 import stm
-from support import ON_PICO, ON_PICO_2, Background, both_cores, emulator, pico, racy, rounds, same
+from support import (
+    ON_PICO,
+    ON_PICO_2,
+    Background,
+    both_cores,
+    chip,
+    emulator,
+    pico,
+    racy,
+    rounds,
+    same,
+    slow,
+)
 
 WANTED = [b"%02d" % i * 16 for i in range(16)]
 
@@ -304,6 +316,7 @@ def holding_function(registers):
 
 
 @pico
+@chip
 def test_the_pause_shows_the_collector_every_register():
     import sys
     from array import array
@@ -454,6 +467,7 @@ def collections_beside_plain_python(collector_core):
 
 @pico
 @racy
+@slow
 def test_plain_python_makes_all_kinds_of_objects_while_the_other_core_collects():
     for collector_core in (0, 1):
         assert collections_beside_plain_python(collector_core) > 20

@@ -3,7 +3,7 @@ import gc
 import probe
 import stm
 from scarce_heap import with_more_and_more_heap
-from support import Background, emulator, pico, racy, raises, rounds, same
+from support import Background, emulator, pico, racy, raises, rounds, same, slow
 
 
 def check_every_allocation(action, state, wanted):
@@ -216,6 +216,7 @@ def test_an_interrupt_at_every_instruction_of_a_queue_operation():
 
 
 @emulator
+@slow
 def test_an_interrupt_at_every_instruction_of_list_dict_and_field_operations():
     @stm.shared
     class Box:

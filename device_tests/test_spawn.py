@@ -6,12 +6,14 @@ from support import (
     ON_PICO,
     ON_PICO_2,
     Background,
+    chip,
     emulator,
     pico,
     racy,
     raises,
     rounds,
     same,
+    slow,
     wait_until,
 )
 
@@ -150,6 +152,7 @@ def test_join_with_a_timeout():
 
 
 @racy
+@slow
 def test_spawn_works_again_at_once():
     for n in range(rounds(10)):
         same(stm.spawn(abs, -n).join(), n)
@@ -179,6 +182,7 @@ def test_spawn_waits_for_a_core_that_is_slow_to_leave():
 
 
 @emulator
+@chip
 def test_a_line_that_a_thread_left_on_does_not_keep_its_core_awake():
     import probe
     from machine import SPI, mem32

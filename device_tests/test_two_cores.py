@@ -6,6 +6,7 @@ from support import (
     Background,
     OtherCore,
     both_cores,
+    chip,
     emulator,
     racy,
     rounds,
@@ -29,6 +30,7 @@ def increment(counter):
 
 
 @racy
+@chip
 def test_no_update_is_lost():
     same(count_on_both_cores(stm.atomic(increment), stm.TVar(0)), 0)
 

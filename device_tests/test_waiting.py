@@ -9,12 +9,14 @@ from support import (
     Attempts,
     Background,
     both_cores,
+    chip,
     emulator,
     pico,
     racy,
     raises,
     rounds,
     same,
+    slow,
     wait_for_sleepers,
 )
 
@@ -67,6 +69,7 @@ def test_other_commits_do_not_run_the_body_again():
 
 
 @emulator
+@chip
 def test_a_waiting_core_sleeps():
     from machine import mem32
 
@@ -83,6 +86,7 @@ def test_a_waiting_core_sleeps():
 
 
 @emulator
+@slow
 def test_a_timeout_that_falls_due_while_another_is_served_still_fires():
     from machine import Pin, mem32
 
@@ -183,6 +187,7 @@ def test_short_sleeps_end_while_the_other_core_waits_for_hours():
 
 
 @pico
+@chip
 def test_a_masked_sleep_ends_though_another_timer_falls_due():
     import machine
 
@@ -196,6 +201,7 @@ def test_a_masked_sleep_ends_though_another_timer_falls_due():
 
 
 @emulator
+@chip
 def test_a_wait_that_ended_early_does_not_cut_a_lightsleep_short():
     import select
 

@@ -1,12 +1,17 @@
 import contextlib
 import functools
+import subprocess
+import sys
 
 import pytest
 import targets
 
-from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY
+from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY, STRATEGIES
 from picostm.errors import PicostmError
 from picostm.testing import Pico
+
+# With one of these as a parameter, a test repeats what the core has run on the defaults.
+REPETITIONS = (*STRATEGIES[1:], *targets.EMULATED_BOARDS[1:])
 
 
 def pytest_addoption(parser):
@@ -20,6 +25,12 @@ def pytest_configure(config):
             targets.board(port).close()
         except PicostmError as error:
             pytest.exit(str(error), returncode=1)
+
+
+def pytest_itemcollected(item):
+    parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+    if any(parameter in REPETITIONS for parameter in parameters):
+        item.add_marker(pytest.mark.extra)
 
 
 def pytest_report_header(config):
@@ -45,16 +56,43 @@ def patience(request, soak):
 
 
 @pytest.fixture(scope="session")
-def machine():
+def collect():
+    """The ids of the tests that pytest would run with some options."""
+
+    @functools.cache
+    def ids(*options):
+        command = [sys.executable, "-m", "pytest", "host_tests", "--collect-only", "-q", *options]
+        lines = subprocess.check_output(command, cwd=targets.ROOT, text=True).splitlines()
+        return {line.removeprefix("host_tests/") for line in lines if "::" in line}
+
+    return ids
+
+
+@pytest.fixture(scope="session")
+def used_emulators():
+    return set()
+
+
+@pytest.fixture(autouse=True)
+def stop_leftovers(used_emulators):
+    """An emulator goes on running whatever its last test left behind, which takes a whole CPU."""
+    while used_emulators:
+        used_emulators.pop().reset()
+
+
+@pytest.fixture(scope="session")
+def machine(used_emulators):
     """Opens a target the first time that it is asked for, and keeps it until the next."""
     opened = {}
 
     def get(make, *args):
         if (make, args) not in opened:
-            # An emulator goes on running whatever its last test left behind.
             for key in [key for key in opened if key[0] is make is targets.emulated]:
+                used_emulators.discard(opened[key])
                 opened.pop(key).close()
             opened[make, args] = make(*args)
+        if make is targets.emulated:
+            used_emulators.add(opened[make, args])
         return opened[make, args]
 
     yield get

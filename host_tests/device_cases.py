@@ -2,6 +2,7 @@
 
 import ast
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from targets import DEVICE_TESTS, compiled, helper_modules
@@ -29,8 +30,9 @@ class Case:
 
     def script(self, scale):
         # The other tests are blanked, not cut, so that tracebacks have the file's line numbers.
-        lines = self.path.read_text().splitlines()
-        for node in _tests_in(self.path):
+        text = self.path.read_text()
+        lines = text.splitlines()
+        for node in _tests_in(text):
             if node.name != self.function:
                 first = min([node.lineno, *(mark.lineno for mark in node.decorator_list)])
                 lines[first - 1 : node.end_lineno] = [""] * (node.end_lineno - first + 1)
@@ -41,10 +43,11 @@ class Case:
         return Script(driver, "driver", modules)
 
 
-def _tests_in(path):
+@cache
+def _tests_in(text):
     return [
         node
-        for node in ast.parse(path.read_text()).body
+        for node in ast.parse(text).body
         if isinstance(node, ast.FunctionDef) and node.name.startswith("test_")
     ]
 
@@ -53,5 +56,5 @@ def all_cases():
     return [
         Case(path, node.name, frozenset(mark.id for mark in node.decorator_list))
         for path in sorted(DEVICE_TESTS.glob("test_*.py"))
-        for node in _tests_in(path)
+        for node in _tests_in(path.read_text())
     ]

@@ -108,6 +108,7 @@ def test_the_wheel_works_outside_the_checkout(installed, tmp_path):
     assert not list(installed.rglob("node_modules"))
 
 
+@pytest.mark.extra
 def test_the_module_drops_into_a_stock_board(installed, tmp_path, seed, patience):
     ours = installed / "picostm" / "data"
     manifest = tmp_path / "manifest.py"

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from targets import BUILDER
 
 from picostm.board.check import check
@@ -20,6 +21,7 @@ def report(emulator, benchmarks):
     return passed, "\n".join(lines)
 
 
+@pytest.mark.extra
 def test_a_good_board_passes_and_is_measured_beside_the_emulator():
     with Emulator(BUILDER.firmware(), 0, xip_cache=True) as emulator:
         passed, text = report(emulator, ["counter"])

@@ -130,6 +130,7 @@ finally:
     assert process.returncode == 130
 
 
+@pytest.mark.extra
 def test_seeds_names_one_that_fails_and_it_fails_again(run):
     racy = """
 import stm

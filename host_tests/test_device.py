@@ -1,5 +1,8 @@
 """Runs each function of device_tests/ as one item, on each target that it suits."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import pytest
 import targets
 from device_cases import all_cases
@@ -14,37 +17,69 @@ def everything(case):
     return True
 
 
+def nothing(case):
+    return False
+
+
 def races(case):
     return "racy" in case.markers
 
 
+def depends_on_the_chip(case):
+    return "chip" in case.markers
+
+
+def needs_more_than_unix(case):
+    return races(case) or depends_on_the_chip(case) or not case.runs_on("unix")
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    kind: str
+    how_to_open: tuple
+    scale: int
+    #: Which cases it runs, and which of those are in the core.
+    runs: Callable = everything
+    core: Callable = everything
+
+
 def plan(config):
-    """Yields a name, the kind of machine, how to open it, a scale, and which cases it runs."""
     soak, seed = config.getoption("--soak"), config.getoption("--pico-seed")
     for strategy in STRATEGIES:
-        yield f"unix-{strategy}", "unix", (targets.Unix, strategy), 200 if soak else 100, everything
-    yield "sanitized", "unix", (targets.Unix, DEFAULT_STRATEGY, True), 50 if soak else 5, everything
+        how = (targets.Unix, strategy)
+        core = everything if strategy == DEFAULT_STRATEGY else nothing
+        yield Target(f"unix-{strategy}", "unix", how, 200 if soak else 100, core=core)
+    yield Target("sanitized", "unix", (targets.Unix, DEFAULT_STRATEGY, True), 50 if soak else 5)
     if port := config.getoption("--pico-port"):
-        yield "board", "board", (targets.board, port), 10 if soak else 3, everything
+        yield Target("board", "board", (targets.board, port), 10 if soak else 3)
         return
     board, scale = config.getoption("--pico-board") or DEFAULT_BOARD, 3 if soak else 1
     for strategy in STRATEGIES if soak else [DEFAULT_STRATEGY]:
         for n in range(SEEDS if strategy == DEFAULT_STRATEGY else 1):
-            how, chosen = (targets.emulated, seed + n, strategy, board), races if n else everything
-            yield f"emulated-{strategy}-seed{seed + n}", "emulator", how, scale, chosen
+            how, runs = (targets.emulated, seed + n, strategy, board), races if n else everything
+            core = nothing if n or strategy != DEFAULT_STRATEGY else needs_more_than_unix
+            yield Target(f"emulated-{strategy}-seed{seed + n}", "emulator", how, scale, runs, core)
     if board == DEFAULT_BOARD:
         how = (targets.emulated, seed, DEFAULT_STRATEGY, "RPI_PICO2")
-        yield f"pico2-seed{seed}", "emulator", how, scale, everything
+        yield Target(f"pico2-seed{seed}", "emulator", how, scale, core=depends_on_the_chip)
 
 
 def pytest_generate_tests(metafunc):
+    cases = all_cases()
     metafunc.parametrize(
         ("case", "how", "scale"),
         [
-            pytest.param(case, how, scale, id=f"{name}-{case.name}")
-            for name, kind, how, scale, chosen in plan(metafunc.config)
-            for case in all_cases()
-            if case.runs_on(kind) and chosen(case)
+            pytest.param(
+                case,
+                target.how_to_open,
+                target.scale,
+                id=f"{target.name}-{case.name}",
+                marks=() if target.core(case) and "slow" not in case.markers else pytest.mark.extra,
+            )
+            for target in plan(metafunc.config)
+            for case in cases
+            if case.runs_on(target.kind) and target.runs(case)
         ],
     )
 

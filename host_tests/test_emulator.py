@@ -40,6 +40,7 @@ def own():
         yield device
 
 
+@pytest.mark.extra
 def test_a_seed_repeats_and_another_differs():
     def outcome(seed):
         with targets.emulated(seed) as device:
@@ -170,6 +171,7 @@ def test_a_deadlock_that_ignores_ctrl_c_is_noticed_and_recovered_from(own):
     assert own.check(HELLO, 60) == "hello\n"
 
 
+@pytest.mark.extra
 def test_files_outlive_a_hard_reset_and_the_emulator(tmp_path):
     with targets.emulated(flash=tmp_path / "flash") as device:
         device.check(Script("with open('note', 'w') as f: f.write('kept')"))

@@ -121,6 +121,7 @@ def test_c_in_the_manual(code, output, tmp_path):
     assert subprocess.check_output([tmp_path / "a.out"], text=True) == output
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize(("code", "output"), blocks("pytest"))
 def test_the_pytest_fixture_in_the_manual(code, output, tmp_path):
     failing = "\n\ndef test_failing(pico):\n    pico.run('1 // 0')\n"

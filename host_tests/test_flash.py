@@ -121,6 +121,7 @@ def test_a_board_that_does_not_come_back(desk):
         flash(build, around=Surroundings(desk.drives, list, patience=0.2))
 
 
+@pytest.mark.extra
 def test_a_port_may_be_a_link_to_one_that_comes_back(desk, tmp_path):
     flash(build, around=desk.around)
     port, link = tmp_path / "ttyACM0", tmp_path / "by-id"
@@ -137,6 +138,7 @@ def test_a_port_may_be_a_link_to_one_that_comes_back(desk, tmp_path):
     assert outcome.endswith(f" on {port}")
 
 
+@pytest.mark.extra
 def test_a_port_may_be_listed_by_a_name_that_is_no_link_to_it(desk, monkeypatch):
     flash(build, around=desk.around)
     monkeypatch.setattr("picostm.board.flash._check_stm", lambda *_: "stm")
@@ -179,6 +181,7 @@ def test_only_the_drives_going_at_the_last_block_is_no_error(
         flash(build, around=Surroundings(desk.drives, list, patience=0.2))
 
 
+@pytest.mark.extra
 def test_another_makers_board_needs_a_name_or_a_file(desk, tmp_path):
     theirs = altered_firmware(tmp_path / "theirs.uf2", b"Raspberry Pi Pico", b"W5500-EVB-Pico-XY")
     flash(theirs, around=desk.around)

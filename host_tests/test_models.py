@@ -146,7 +146,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("target", ["unix", "device"])
+@pytest.mark.parametrize("target", ["unix", pytest.param("device", marks=pytest.mark.extra)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_container_matches_its_model(kind, target, request, seed, soak, patience):
     machine = request.getfixturevalue(target)

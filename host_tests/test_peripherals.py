@@ -304,6 +304,7 @@ print("too late")
     run("same(machine.reset_cause(), machine.PWRON_RESET)")
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize(
     ("source", "message"),
     [
@@ -379,6 +380,7 @@ print(mem32[control + 8])
     assert 198 <= int(run(source)) <= 203
 
 
+@pytest.mark.extra
 def test_a_timeout_says_when_the_emulator_is_what_is_slow(run):
     source = """
 @rp2.asm_pio()

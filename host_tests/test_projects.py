@@ -115,6 +115,7 @@ def script_in(folder, source):
     return folder / "main.py"
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize("where", ["emulator", "board"])
 def test_a_project_runs_and_changes_nothing_unless_asked(where, project, tmp_path, request):
     board = request.getfixturevalue("board") if where == "board" else None
@@ -127,6 +128,7 @@ def test_a_project_runs_and_changes_nothing_unless_asked(where, project, tmp_pat
     assert not board or board.read_files() == {}
 
 
+@pytest.mark.extra
 def test_a_boards_own_files_are_seen_and_kept(board, tmp_path):
     write = script_in(tmp_path, "with open('own.txt', 'w') as file: file.write('own')")
     assert run(write, "--port", board.port, "--board-files").returncode == 0
@@ -173,6 +175,7 @@ except EOFError:
 """
 
 
+@pytest.mark.extra
 def test_input_reads_a_pipe_afresh_for_each_seed(tmp_path):
     done = run(script_in(tmp_path, ASKING), "--seeds", "2", input="Zoë\r\n\nlast")
     assert done.stdout == "name? <Zoë>\nname? <>\nname? <last>\nname? no more\n" * 2
@@ -231,6 +234,7 @@ while not task.done():
     assert a_pico.run(source).count("TypeError") == 2
 
 
+@pytest.mark.extra
 def test_shaking_runs_a_body_twice(tmp_path):
     source = "import stm\nstm.atomically(lambda: print('body'))"
     assert run(script_in(tmp_path, source), "--shake").stdout == "body\nbody\n"
@@ -294,6 +298,7 @@ def test_a_file_that_was_left_out_is_not_saved_over(board, tmp_path):
     }
 
 
+@pytest.mark.extra
 def test_a_board_gets_its_file_system_back_and_a_reader_cannot_write(board, tmp_path):
     source = """
 import json, own
@@ -347,6 +352,7 @@ def test_a_script_in_tests_sees_the_project_and_a_replaced_main(either_pico, tmp
     assert either_pico.run("tests/dev.py") == "new\ndata near\n"
 
 
+@pytest.mark.extra
 def test_an_options_path_does_not_move_a_flat_project(board, tmp_path):
     test = b"def test_it(pico):\n    assert pico.project.samefile('.')"
     lay_out(tmp_path, {"flat/test_it.py": test})
@@ -399,6 +405,7 @@ def test_a_reset_ends_a_run_and_an_offered_board_comes_back(board, tmp_path):
     assert run(script_in(tmp_path, "print('back')"), "--port", board.port).stdout == "back\n"
 
 
+@pytest.mark.extra
 def test_a_timeout_ends_a_script_that_shrugs_off_ctrl_c_and_leaves_no_process(tmp_path):
     stubborn = "import micropython\nmicropython.kbd_intr(-1)\nprint('up')\nwhile True: pass"
     script = script_in(tmp_path, stubborn)
@@ -422,6 +429,7 @@ def test_a_timeout_ends_a_run_whose_emulator_has_frozen(monkeypatch):
         assert frozen.returncode == -signal.SIGKILL
 
 
+@pytest.mark.extra
 def test_the_command_the_fixture_and_the_example_need_no_posix_modules(tmp_path):
     def python(code, *arguments):
         done = subprocess.run(

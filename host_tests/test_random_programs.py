@@ -30,5 +30,6 @@ def test_under_sanitizers(machine, seed, soak, patience):
     )
 
 
+@pytest.mark.extra
 def test_on_the_pico(device, seed, soak, patience):
     check(device, seed, 600 if soak else 30, patience, ON_CORE_1)

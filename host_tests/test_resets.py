@@ -258,6 +258,7 @@ def press_stop(device, patience):
     device._read_until(b"MPY: soft reboot\r\n" + prompt, deadline)
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize("work", LOCKS_OF_CORE_1)
 def test_the_stop_button_while_core_1(work, device, soak, seed, patience):
     for n in range(200 if soak else 8 if work == "prints" else 2):
@@ -289,6 +290,7 @@ finally:
 """
 
 
+@pytest.mark.extra
 def test_a_soft_reset_while_core_1_writes_a_file(device, soak, seed, patience):
     count = 100 if soak else 4
     for n in range(count):
@@ -312,6 +314,7 @@ class Card:
 """
 
 
+@pytest.mark.extra
 def test_a_soft_reset_lets_a_slow_card_finish_and_saves_open_files(seed, patience):
     write = """
 vfs.VfsFat.mkfs(Card())

@@ -52,6 +52,7 @@ stm.spawn(again)
 }
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize("work", UNFINISHED)
 def test_soft_resets_during(work, device, soak, seed, patience):
     for n in range(200 if soak else 3):

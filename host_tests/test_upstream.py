@@ -32,6 +32,7 @@ def test_part_of_micropythons_own_suite(board, tmp_path):
     assert list(outcomes.values()).count("pass") >= 15
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize(("chip", "least_wide"), [("RP2040", 5_000), ("RP2350", 30_000)])
 def test_a_sprint_does_what_the_librarys_core_does(chip, least_wide):
     command = [NODE, installed_emulator() / "agreement.mjs", chip]
