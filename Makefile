@@ -15,7 +15,7 @@ PYTEST := $(BIN)/pytest host_tests -q $(if $(BOARD),--pico-board=$(BOARD)) \
 CORE_OPTION := $(if $(PORT)$(BOARD)$(ARGS),,-m "not extra")
 
 .PHONY: help demo test test-rest test-all firmware unix libstm flash lint format soak mutants \
-	thread-tests bench bench-stock upstream-tests compare size dist check-wheel clean
+	patches thread-tests bench bench-stock upstream-tests compare size dist check-wheel clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.* ## /\1 /p' Makefile | while read -r name text; do \
@@ -50,6 +50,10 @@ lint: .venv/developer ## Run the linters and type checkers
 
 format: .venv/developer ## Format all code
 	$(BIN)/python tools/lint.py --fix
+
+patches: .venv/user ## Check that the patches apply, and renumber them [MICROPY_DIR=...]
+	@tree=$$($(BIN)/python -c 'from picostm.build import sources; print(sources.micropython_tree())') && \
+		$(BIN)/python port/runtime/patches/series.py refresh "$$tree"
 
 soak: .venv/developer ## Run the long forms of the tests [SEED=n]
 	@seed=$(SEED); echo "To replay this run: make soak SEED=$$seed"; \

@@ -14,6 +14,7 @@ from support import (
     racy,
     rounds,
     same,
+    slow,
     wait_until,
 )
 
@@ -199,6 +200,54 @@ def test_a_store_survives_growth_at_any_instruction():
         bag.a = 1
 
     at_each_instruction(full_bag, store, grow_twice, lambda bag, _: same(bag.a, 1), 3)
+
+
+def full_class():
+    return type("Full", (), {"a": 0, "b": 0})
+
+
+@emulator
+@slow
+def test_every_way_of_setting_an_attribute_survives_growth():
+    def check(owner, _):
+        same(owner.a, 1)
+
+    at_each_instruction(full_class, lambda owner: setattr(owner, "a", 1), grow_twice, check, 5)
+    at_each_instruction(full_bag, lambda bag: object.__setattr__(bag, "a", 1), grow_twice, check, 5)
+
+
+def grow_dict(table):
+    table["c"] = table["d"] = table["e"] = 0
+
+
+@emulator
+@slow
+def test_every_way_of_updating_a_dict_survives_growth():
+    other, pairs = {"a": 1}, [("a", 1)]
+    for update in (
+        lambda table: table.update(other),
+        lambda table: table.update(pairs),
+        lambda table: table.update(a=1),
+    ):
+        at_each_instruction(
+            lambda: {"a": 0, "b": 0}, update, grow_dict, lambda table, _: same(table["a"], 1), 7
+        )
+
+
+@emulator
+def test_two_cores_that_set_one_default_get_the_same():
+    theirs = [None]
+
+    def meddle(table):
+        theirs[0] = table.setdefault("a", "theirs")
+        grow_dict(table)
+
+    def check(table, mine):
+        same((mine, theirs[0]), (table["a"],) * 2)
+
+    at_each_instruction(
+        lambda: {"b": 0}, lambda table: table.setdefault("a", "mine"), meddle, check, 5
+    )
 
 
 @emulator

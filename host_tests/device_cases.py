@@ -7,7 +7,7 @@ from pathlib import Path
 
 from targets import DEVICE_TESTS, compiled, helper_modules
 
-from picostm.script import Script
+from picostm.board.script import Script
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import mpy_cross
 
-from picostm import ports
+from picostm.board import ports
+from picostm.board.device import Device, DeviceHung, Result, require_stm
 from picostm.boards import DEFAULT_BOARD, DEFAULT_STRATEGY
 from picostm.build import Builder
-from picostm.device import Device, DeviceHung, Result, require_stm
 from picostm.emulator import Emulator
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -43,8 +43,8 @@ def _works(*command):
 
 
 class Unix:
-    def __init__(self, strategy=DEFAULT_STRATEGY, sanitized=False):
-        self.command = [CHECKED.unix(strategy, sanitized)]
+    def __init__(self, strategy=DEFAULT_STRATEGY, sanitized=False, program=None):
+        self.command = [program or CHECKED.unix(strategy, sanitized)]
         if sanitized:
             self.command = without_address_randomisation(self.command)
 

@@ -10,14 +10,15 @@ import zipfile
 import pytest
 from device_cases import all_cases
 from locked_code import RAM, check_locked_code
-from targets import BUILDER, ROOT
+from targets import BUILDER, ROOT, Unix
 
-from picostm import build, sources, uf2
+from picostm import build, uf2
+from picostm.board.device import Device
+from picostm.board.script import Script
 from picostm.boards import DEFAULT_STRATEGY, STRATEGIES
-from picostm.build_c import sdk_program
-from picostm.device import Device
+from picostm.build import sources
+from picostm.build.c import sdk_program
 from picostm.emulator import Emulator
-from picostm.script import Script
 from picostm.symbols import Symbols
 
 
@@ -108,20 +109,49 @@ def test_the_wheel_works_outside_the_checkout(installed, tmp_path):
     assert not list(installed.rglob("node_modules"))
 
 
+@pytest.fixture
+def tree():
+    """MicroPython, which the test must leave as it found it."""
+
+    def files():
+        found = ((path, path.lstat()) for path in tree.rglob("*") if ".git" not in path.parts)
+        return {path: (stat.st_size, stat.st_mtime_ns) for path, stat in found}
+
+    tree = sources.micropython_tree(sources.LIBRARIES)
+    before = files()
+    yield tree
+    assert files() == before
+
+
+def cases_named(*wanted):
+    cases = [case for case in all_cases() if any(part in case.function for part in wanted)]
+    assert len(cases) == len(wanted)
+    return cases
+
+
 @pytest.mark.extra
-def test_the_module_drops_into_a_stock_board(installed, tmp_path, seed, patience):
+def test_the_module_drops_into_a_users_unix_port(installed, tree, tmp_path, patience):
+    ours = installed / "picostm" / "data"
+    (tmp_path / "manifest.py").write_text(f'include("{ours}/lib")\n')
+    options = [f"USER_C_MODULES={ours}", f"FROZEN_MANIFEST={tmp_path / 'manifest.py'}"]
+    build.build_unix("a user's port", tree, tmp_path, options, tmp_path / "micropython")
+    unix = Unix(program=tmp_path / "micropython")
+    for case in cases_named("no_update_is_lost", "two_cores_adding_keys", "second_importer_waits"):
+        result = unix.run(case.script(10), patience)
+        assert result.exit_code == 0, result.output + result.error
+
+
+@pytest.mark.extra
+def test_the_module_drops_into_a_stock_board(installed, tree, tmp_path, seed, patience):
     ours = installed / "picostm" / "data"
     manifest = tmp_path / "manifest.py"
     manifest.write_text(f'freeze("$(PORT_DIR)/modules")\ninclude("{ours}/lib")\n')
     options = [f"-DUSER_C_MODULES={ours}/port", f"-DMICROPY_FROZEN_MANIFEST={manifest}"]
     firmware = tmp_path / "firmware.uf2"
-    tree = sources.micropython_tree(sources.LIBRARIES)
     build.build_rp2("a user's firmware", tree, tmp_path, options, firmware, "RP2040")
 
     committing = "import stm\nv = stm.TVar(0)\ndef loop():\n  while 1: v.add(1)\nstm.spawn(loop)"
-    wanted = ("no_update_is_lost", "handlers_during_bodies", "pause_saves_users_own")
-    cases = [case for case in all_cases() if any(part in case.function for part in wanted)]
-    assert len(cases) == len(wanted)
+    cases = cases_named("no_update_is_lost", "handlers_during_bodies", "pause_saves_users_own")
     with Device(Emulator(firmware, seed)) as device:
         for case in cases:
             device.check(Script(committing), patience)

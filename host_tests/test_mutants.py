@@ -11,7 +11,7 @@ from targets import ROOT
 # Each of these tests behaves as its name says once the guard has gone.
 TOY_TESTS = """
 import os, pathlib, subprocess, time, pytest
-from picostm.device import DeviceHung
+from picostm.board.device import DeviceHung
 
 GONE = "guard" not in pathlib.Path(os.environ["STM_TEST_SOURCES"], "port/a.patch").read_text()
 

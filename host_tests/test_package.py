@@ -70,11 +70,11 @@ def test_an_old_name_is_the_same_module_so_that_patches_reach_it(old, new):
 @pytest.mark.parametrize(
     "statement",
     [
-        "import picostm.device; Device = picostm.device.Device",
-        "import picostm.device as device; Device = device.Device",
+        "import picostm.board.device; Device = picostm.board.device.Device",
+        "import picostm.board.device as device; Device = device.Device",
         "from picostm import device; Device = device.Device",
-        "from picostm.device import Device",
-        "import picostm.cli; Device = picostm.device.Device",
+        "from picostm.board.device import Device",
+        "import picostm.cli; Device = picostm.board.device.Device",
     ],
 )
 def test_each_form_of_import_finds_an_old_name_in_a_new_process(statement):

@@ -16,6 +16,16 @@ from picostm.errors import PicostmError
 from picostm.steps import run_step
 
 PATCHES = BUILDER.root / "port" / "runtime" / "patches"
+LATE_STORERS = {
+    # Into a map that is new, or the compiler's.
+    *("dict_fromkeys", "mp_setup_code_state_helper", "fold_constants"),
+    *("mp_emit_common_init", "mp_emit_common_use_qstr"),
+    *("mp_emit_common_populate_module_context",),
+    # Into the map of an object that is for one core at a time.
+    *("poll_set_add_obj", "mp_bluetooth_gatts_db_create_entry", "mp_obj_ref_make_new"),
+    # Never called.
+    *("mp_map_rehash", "mp_obj_dict_store"),
+}
 each_port = pytest.mark.parametrize("port", ["rp2", "unix"])
 
 
@@ -51,6 +61,22 @@ def test_git_makes_the_same_of_the_series(port, tmp_path):
         subprocess.run(["git", "apply", "--unidiff-zero", patch], cwd=gits, check=True)
     for name in patched_files(port):
         assert (ours / name).read_text().partition("\n")[2] == (gits / name).read_text()
+
+
+def test_only_a_map_that_is_its_makers_own_is_stored_into_late(tmp_path):
+    """Whoever adds a key with mp_map_lookup() stores its value afterwards, under no lock."""
+    tree = sources.micropython_tree()
+    command = [sys.executable, PATCHES / "series.py", "apply", tree, "rp2", tmp_path]
+    subprocess.run(command, check=True)
+    found = set()
+    for folder in ("py", "extmod", "shared", "drivers", "ports/rp2", "ports/unix"):
+        for original in (tree / folder).rglob("*.c"):
+            copy = tmp_path / original.relative_to(tree)
+            text = (copy if copy.exists() else original).read_text(errors="replace")
+            for late in re.finditer(r"mp_map_lookup\(.*MP_MAP_LOOKUP_ADD_IF_NOT_FOUND", text):
+                found.add(re.findall(r"^\w.*?(\w+)\(.*\{$", text[: late.start()], re.M)[-1])
+    assert "dict_fromkeys" in found
+    assert found <= LATE_STORERS
 
 
 def ninja(objects, *arguments):

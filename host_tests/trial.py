@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from picostm.device import DeviceHung
+from picostm.board.device import DeviceHung
 
 PASSED = "passed"
 FAILED = "failed an assertion or faulted"

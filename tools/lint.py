@@ -31,7 +31,7 @@ def commands(fix: bool) -> list[tuple[Path, Command]]:
             (ROOT, [BIN / "clang-format", "-i", *c_files]),
             (SOURCES, [*biome, "--write"]),
         ]
-    host_code = [*ROOT.glob("bench/*.py"), ROOT / "tools"]
+    host_code = [*ROOT.glob("bench/*.py"), ROOT / "tools", *ROOT.glob("port/**/*.py")]
     on_board = ("examples", "examples/thermostat/lib", "bench/device", "tools/picostm/onboard")
     device_code = [file for folder in on_board for file in (ROOT / folder).glob("*.py")]
     device_code.append(ROOT / "examples" / "thermostat" / "main.py")

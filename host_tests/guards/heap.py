@@ -1,8 +1,8 @@
 from guards import Mutant, emulated, on_unix
 
-HEAP = "port/runtime/heap.c"
-LOCK = "port/runtime/heap_lock.h"
-FREE_RUNS = "port/runtime/free_runs.c"
+HEAP = "port/runtime/heap/heap.c"
+LOCK = "port/runtime/heap/heap_lock.h"
+FREE_RUNS = "port/runtime/heap/free_runs.c"
 
 MUTANTS = [
     Mutant(
@@ -71,7 +71,7 @@ MUTANTS = [
     Mutant(
         "freeing the room of an object that moves",
         HEAP,
-        "        __wrap_gc_free(object);\n    }\n    return moved;",
+        "        gc_free(object);\n    }\n    return moved;",
         "    }\n    return moved;",
         on_unix("heap", "an_object_that_moves_keeps_its_contents_and_frees_its_room"),
     ),

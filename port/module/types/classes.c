@@ -42,9 +42,8 @@ static void subclass_print(const mp_print_t *print, mp_obj_t self, mp_print_kind
 static mp_obj_t with_inherited_methods(stm_class_maker_t *make, mp_obj_t bases_in, size_t at) {
     mp_obj_tuple_t *bases = MP_OBJ_TO_PTR(bases_in);
     mp_obj_tuple_t *changed = MP_OBJ_TO_PTR(mp_obj_new_tuple(bases->len, bases->items));
-    mp_obj_t between =
-        make(MP_QSTR_Dict, mp_obj_new_tuple(1, &bases->items[at]),
-                  stm_from_shim("stm._dict", MP_QSTR_METHODS));
+    mp_obj_t between = make(MP_QSTR_Dict, mp_obj_new_tuple(1, &bases->items[at]),
+                            stm_from_shim("stm._dict", MP_QSTR_METHODS));
     ((mp_obj_type_t *)MP_OBJ_TO_PTR(between))->flags |= STM_TYPE_FLAG_CONTAINER;
     changed->items[at] = between;
     return MP_OBJ_FROM_PTR(changed);

@@ -67,7 +67,8 @@ bool stm_has_same_keys(const mp_map_t *map, const stm_walk_t *walk) {
     }
     stm_walk_t again;
     again.length = again.digest = 0;
-    for (size_t at = walk->start; again.length < walk->length; at = stm_slot_after(at, map->alloc)) {
+    for (size_t at = walk->start; again.length < walk->length;
+         at = stm_slot_after(at, map->alloc)) {
         stm_walk_past(&again, map->table[at].key);
     }
     return again.digest == walk->digest;

@@ -25,8 +25,8 @@ static wait_alarm_t alarms[NUM_CORES];
 // hardware was last aimed past the next multiple of 2^32 us, and then no later timer is served.
 void stm_aim_timer_just_ahead(void) {
     uint32_t lead_us = 1;
-    while (hardware_alarm_set_target(MICROPY_HW_SOFT_TIMER_ALARM_NUM,
-                                     make_timeout_time_us(lead_us))) {
+    while (
+        hardware_alarm_set_target(MICROPY_HW_SOFT_TIMER_ALARM_NUM, make_timeout_time_us(lead_us))) {
         lead_us++;
     }
 }

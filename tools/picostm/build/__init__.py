@@ -90,24 +90,15 @@ class Builder:
         tree = sources.micropython_tree()
 
         def make(work: Path) -> None:
-            toolchain.require(toolchain.HOST_COMPILER)
             staged = self._stage_sources(work)
             options = [
-                f"BUILD={work / 'objects'}",
                 f"USER_C_MODULES={staged}",
                 f"FROZEN_MANIFEST={staged / 'boards' / 'unix' / 'manifest.py'}",
-                f"MPY_LIB_DIR={_micropython_lib(tree, work)}",
                 f"STM_STRATEGY={strategy}",
                 f"STM_ASSERTIONS={self.assertions:d}",
                 f"STM_SANITIZE={'address,undefined' if sanitized else ''}",
-                *(f"MICROPY_PY_{name}=0" for name in ("BTREE", "FFI", "SSL")),
-                "STRIP=",
-                # GCC 15 warns of strings in MicroPython 1.25 that are meant to have no final zero.
-                "CFLAGS_EXTRA=-Wno-unterminated-string-initialization",
             ]
-            command = ["make", f"-j{os.cpu_count()}", "-C", str(tree / "ports" / "unix"), *options]
-            run_step(f"Building {product.parent.name}", command, env=_build_environment())
-            _install(work / "objects" / "micropython", product)
+            build_unix(product.parent.name, tree, work, options, product)
 
         return self._build(product, "unix", tree, make)
 
@@ -171,6 +162,23 @@ def ready_firmware(board: str, strategy: str = DEFAULT_STRATEGY, out: Path | Non
     if PREBUILT.exists() and not shipped.exists():
         print(f"This wheel has no {shipped.parent.name} firmware, so it is built.", file=sys.stderr)
     return Builder(out).firmware(board, strategy)
+
+
+def build_unix(title: str, tree: Path, work: Path, options: list[str], product: Path) -> None:
+    """Runs MicroPython's own Makefile with some options."""
+    toolchain.require(toolchain.HOST_COMPILER)
+    options = [
+        *options,
+        f"BUILD={work / 'objects'}",
+        f"MPY_LIB_DIR={_micropython_lib(tree, work)}",
+        *(f"MICROPY_PY_{name}=0" for name in ("BTREE", "FFI", "SSL")),
+        "STRIP=",
+        # GCC 15 warns of strings in MicroPython 1.25 that are meant to have no final zero.
+        "CFLAGS_EXTRA=-Wno-unterminated-string-initialization",
+    ]
+    command = ["make", f"-j{os.cpu_count()}", "-C", str(tree / "ports" / "unix"), *options]
+    run_step(f"Building {title}", command, env=_build_environment())
+    _install(work / "objects" / "micropython", product)
 
 
 def build_rp2(
