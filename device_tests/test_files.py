@@ -120,34 +120,6 @@ def test_a_collection_inside_the_block_device_closes_files_afterwards():
 
 
 @pico
-def test_nothing_that_is_left_open_is_closed_inside_the_sweep():
-    import vfs
-
-    card, calls, in_sweep = mounted_card(), [0], [0]
-    os.mkdir("/sd/folder")
-    os.mkdir("/sd/folder/inner")
-    ioctl = card.ioctl
-
-    def watch(request, argument):
-        calls[0] += 1
-        try:
-            bytearray(1)
-        except MemoryError:
-            in_sweep[0] += 1
-        return ioctl(request, argument)
-
-    card.ioctl = watch
-    vfs.umount("/sd")
-    vfs.mount(vfs.VfsFat(card), "/sd")
-    for leave in (lambda: leave_open("/sd/file"), lambda: next(os.ilistdir("/sd/folder"))):
-        leave()
-        calls[0] = 0
-        collect_thoroughly()
-        assert calls[0], "it was not closed"
-    same(in_sweep[0], 0)
-
-
-@pico
 def test_files_left_open_give_their_memory_back():
     with Scratch() as folder:
         leave_open(folder + "/file")

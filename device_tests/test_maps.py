@@ -165,8 +165,10 @@ def at_each_instruction(make, step, meddle, check, stride=1):
 
     def hold_up():
         job[0] = subject
-        while job[0] is not None:
-            pass
+        # Core 1 cannot finish if it needs the heap, and `step` was held up inside an allocation.
+        for _ in range(500):
+            if job[0] is None:
+                break
 
     Edge(hold_up)
     mem32[probe.PULSE_PIN] = PIN
@@ -177,7 +179,7 @@ def at_each_instruction(make, step, meddle, check, stride=1):
             mem32[register] = after
             result = step(subject)
             left = mem32[register]
-            while mem32[register]:
+            while mem32[register] or job[0] is not None:
                 pass
             check(subject, result)
             after += stride

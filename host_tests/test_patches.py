@@ -1,4 +1,4 @@
-"""The real series: that it is what it seems, reaches the images, and stops a build when it fails."""
+"""The real series: that it is what it seems, is in the images, and stops a build if it fails."""
 
 import re
 import shutil

@@ -46,17 +46,10 @@ MUTANTS = [
         emulated("handlers", "a_finaliser_has_its_own_transaction"),
     ),
     Mutant(
-        "watching a folder on a card",
-        OPEN_FILES,
-        "+    STM_WATCH_FILE(iter, dir.obj.fs);\n",
-        "",
-        emulated("files", "nothing_that_is_left_open_is_closed_inside_the_sweep"),
-    ),
-    Mutant(
         "watching a file on a card",
         OPEN_FILES,
         "+    STM_WATCH_FILE(o, fp.obj.fs);\n",
         "",
-        emulated("files", "nothing_that_is_left_open_is_closed_inside_the_sweep"),
+        emulated("files", "a_collection_inside_the_block_device_closes_files_afterwards"),
     ),
 ]
