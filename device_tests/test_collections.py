@@ -89,6 +89,12 @@ def test_both_cores_append_and_pop():
     same((min(seen), max(seen)), (1, 1))
 
 
+def test_a_list_is_unpacked_into_a_call_beside_a_plain_one():
+    ours, plain = stm.List(range(100, 130)), list(range(40))
+    for _ in range(50):
+        same((lambda *arguments: list(arguments))(*ours, *plain), list(ours) + plain)
+
+
 def test_json():
     inner = stm.Record(tags=stm.List(["a", None]), at=(stm.TVar(1.5),))
     outer = stm.TVar(stm.Dict({"slots": stm.Array([True, {"deep": inner}])}))

@@ -129,6 +129,24 @@ def test_a_key_may_change_the_dict_while_it_is_compared():
     same((table[first], table[second], len(table)), (1, 2, 21))
 
 
+def test_removing_a_key_ends_though_each_comparison_changes_the_dict():
+    table, comparisons = {}, []
+
+    class Replacing:
+        def __hash__(self):
+            return 0
+
+        def __eq__(self, other):
+            comparisons.append(self)
+            assert len(comparisons) < 10
+            del table[self]
+            table[Replacing()] = 1
+            return False
+
+    table[Replacing()] = 1
+    same((table.pop(Replacing(), "absent"), len(table)), ("absent", 1))
+
+
 @pico
 @racy
 def test_a_hard_handler_loses_nothing_while_its_maps_grow():
@@ -250,6 +268,34 @@ def test_two_cores_that_set_one_default_get_the_same():
     at_each_instruction(
         lambda: {"b": 0}, lambda table: table.setdefault("a", "mine"), meddle, check, 5
     )
+
+
+@emulator
+@slow
+def test_a_stream_stays_registered_while_its_poll_grows():
+    import io
+    import select
+
+    class Ready(io.IOBase):
+        def ioctl(self, request, argument):
+            return select.POLLIN
+
+    streams = [Ready() for _ in range(5)]
+
+    def with_room():
+        poll = select.poll()
+        poll.register(streams[0])
+        return poll
+
+    def meddle(poll):
+        for stream in streams[2:]:
+            poll.register(stream)
+
+    def check(poll, _):
+        poll.modify(streams[1], select.POLLIN)  # raises if it is not there
+        same(len(poll.poll(0)), 5)
+
+    at_each_instruction(with_room, lambda poll: poll.register(streams[1]), meddle, check, 7)
 
 
 @emulator

@@ -21,8 +21,8 @@ LATE_STORERS = {
     *("dict_fromkeys", "mp_setup_code_state_helper", "fold_constants"),
     *("mp_emit_common_init", "mp_emit_common_use_qstr"),
     *("mp_emit_common_populate_module_context",),
-    # Into the map of an object that is for one core at a time.
-    *("poll_set_add_obj", "mp_bluetooth_gatts_db_create_entry", "mp_obj_ref_make_new"),
+    # While Bluetooth's services are set up, and in weakref, which no build of ours has.
+    *("mp_bluetooth_gatts_db_create_entry", "mp_obj_ref_make_new"),
     # Never called.
     *("mp_map_rehash", "mp_obj_dict_store"),
 }

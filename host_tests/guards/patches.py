@@ -25,6 +25,14 @@ MUTANTS = [
         "update()", "&self->map", "key", "value", "every_way_of_updating_a_dict_survives_growth"
     ),
     Mutant(
+        "the hook in register()",
+        STORES,
+        "MP_MAP_LOOKUP);\n+        if (elem == NULL) {",
+        "MP_MAP_LOOKUP_ADD_IF_NOT_FOUND);\n+        if (!elem->value) {\n"
+        "+#define stm_map_store(map, key, new) elem->value = new",
+        emulated("maps", "a_stream_stays_registered_while_its_poll_grows"),
+    ),
+    Mutant(
         "the hook in setdefault()",
         STORES,
         "+    if (lookup_kind == MP_MAP_LOOKUP_ADD_IF_NOT_FOUND) {",

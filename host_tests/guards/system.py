@@ -134,6 +134,13 @@ MUTANTS = [
         emulated("maps", "two_cores_adding_keys_lose_none"),
     ),
     Mutant(
+        "removing a key without checking the search again",
+        "port/runtime/objects/maps.c",
+        "!to_add || stm_walk_still_stands",
+        "stm_walk_still_stands",
+        on_unix("maps", "removing_a_key_ends_though_each_comparison_changes_the_dict"),
+    ),
+    Mutant(
         "waiting for an import",
         "port/runtime/imports/imports.c",
         "rival && patient &&",

@@ -61,8 +61,7 @@ mp_map_elem_t *stm_walk_to(const mp_map_t *map, mp_obj_t key, bool to_add, stm_w
 }
 
 bool stm_has_same_keys(const mp_map_t *map, const stm_walk_t *walk) {
-    if (map->table != walk->map.table || map->alloc != walk->map.alloc ||
-        map->all_keys_are_qstrs != walk->map.all_keys_are_qstrs) {
+    if (!stm_has_same_table(map, walk) || map->all_keys_are_qstrs != walk->map.all_keys_are_qstrs) {
         return false;
     }
     stm_walk_t again;

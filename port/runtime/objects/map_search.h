@@ -89,6 +89,11 @@ STM_INLINE void stm_walk_past(stm_walk_t *walk, mp_obj_t key) {
 }
 
 mp_map_elem_t *stm_walk_to(const mp_map_t *map, mp_obj_t key, bool to_add, stm_walk_t *walk);
+
+STM_INLINE bool stm_has_same_table(const mp_map_t *map, const stm_walk_t *walk) {
+    return map->table == walk->map.table && map->alloc == walk->map.alloc;
+}
+
 bool stm_has_same_keys(const mp_map_t *map, const stm_walk_t *walk);
 
 // Needs the short lock. Whether the walk would pass the same keys now.

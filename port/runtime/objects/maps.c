@@ -83,7 +83,9 @@ static MP_NOINLINE place_t walk_and_lock(const mp_map_t *map, mp_obj_t key, bool
         stm_walk_t walk;
         mp_map_elem_t *slot = stm_walk_to(map, key, to_add, &walk);
         stm_irq_t irq = stm_short_lock();
-        if (stm_walk_still_stands(map, &walk) && (!slot || slot->key == walk.found_key)) {
+        // Only a new key needs the whole walk to stand, or it might go in twice.
+        if (slot ? stm_has_same_table(map, &walk) && slot->key == walk.found_key
+                 : !to_add || stm_walk_still_stands(map, &walk)) {
             return (place_t){irq, slot, walk.start};
         }
         stm_short_unlock(irq);
