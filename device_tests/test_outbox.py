@@ -167,6 +167,25 @@ def test_a_cancelled_poster_finishes_the_calls():
             task.join()
         log.check(number.value)
 
+    # Those land wherever they happen to. This one lands inside a call.
+    outbox, steps = stm.Outbox(2), []
+
+    def outlast_the_cancellation():
+        steps.append("begun")
+        wait_until(lambda: "cancelled" in steps)
+        time.sleep_ms(1)
+        steps.append("finished")
+
+    task = stm.spawn(outbox.post, outlast_the_cancellation)
+    wait_until(lambda: steps)
+    outbox.post(steps.append, "the next")
+    task.cancel()
+    steps.append("cancelled")
+    wait_until(task.done)
+    same(steps, ["begun", "cancelled", "finished", "the next"])
+    with raises(stm.Cancelled):
+        task.join()
+
 
 def test_ctrl_c_gets_through_while_calls_keep_coming():
     outbox, seen = stm.Outbox(2), []

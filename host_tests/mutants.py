@@ -21,7 +21,7 @@ LANES = 2
 BASELINE_LIMIT_SECONDS = 600
 # A test gets this many times what it took with the guard, and never less than the floor.
 LIMIT_FACTOR = 5
-LIMIT_FLOOR_SECONDS = 20
+LIMIT_FLOOR_SECONDS = 25  # device tests give up a wait after 20, and say what never happened
 
 KILLED = "killed"
 KILLED_BY_TIME = "killed by the time limit"

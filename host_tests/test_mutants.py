@@ -106,7 +106,7 @@ def test_a_slow_test_gets_a_longer_limit(lanes, monkeypatch):
     baseline = {quick: Result(trial.PASSED, 0.1, ""), slow: Result(trial.PASSED, 100, "")}
     monkeypatch.setattr(lanes[0], "run", lambda limits, _: asked.append(limits) or baseline)
     mutants.judge(mutant, baseline, lanes[0])
-    assert asked == [{quick: 20, slow: 500}]
+    assert asked == [{quick: 25, slow: 500}]
 
 
 def test_a_run_fails_and_names_each_mutant_that_was_not_killed(lanes, capsys):
