@@ -130,6 +130,9 @@ def test_plain_reads_see_whole_commits():
         for _ in range(rounds(1500)):
             first = array[0]
             assert array[15] >= first
+            # A commit may store its writes in either order.
+            last = array[15]
+            assert array[0] >= last
 
 
 @racy
