@@ -54,18 +54,27 @@ def count_lost(objects):
 
 def lost_while_swapping(holder, swap, collector_core=0):
     spread = slow_to_mark(holder(new_buffer(wanted)) for wanted in WANTED)
-    running = [True]
+    running, last_move = [True], [0]
 
     def shuffle():
         n = 1
-        while running[0]:
-            n = (n * 75 + 74) % 65537
-            swap(spread[n & 15][0], spread[n >> 4 & 15][0])
+        try:
+            while running[0]:
+                n = last_move[0] = (n * 75 + 74) % 65537
+                swap(spread[n & 15][0], spread[n >> 4 & 15][0])
+        finally:
+            last_move[0] = None
 
     def collect():
         # On Unix a short run ends before the system has put the threads on different cores.
         for _ in range(rounds(4 if ON_PICO else 20)):
             collect_and_reuse()
+        # A busy host may never do that, so go on until enough collections have had company.
+        overlaps = 0
+        while not ON_PICO and overlaps < 200 and last_move[0] is not None:
+            before = last_move[0]
+            collect_and_reuse()
+            overlaps += last_move[0] != before
         running[0] = False
 
     both_cores(*((shuffle, collect) if collector_core else (collect, shuffle)))
@@ -144,7 +153,7 @@ def test_replaced_values_and_dropped_variables_are_released():
     assert gc.mem_alloc() - before < 8000
 
 
-def lost_by_a_hard_handler(collector_core):
+def lost_by_a_hard_handler(collector_core, collections=16):
     from interrupts import Storm
 
     spread = slow_to_mark(stm.Queue(4) for _ in range(8))
@@ -160,7 +169,7 @@ def lost_by_a_hard_handler(collector_core):
             source.try_put(buffer)
 
     def collect():
-        for _ in range(rounds(4)):
+        for _ in range(rounds(collections)):
             collect_and_reuse()
 
     with Storm(handler, 5000) as storm:
@@ -181,7 +190,7 @@ def test_a_hard_handler_loses_no_buffer_to_its_own_cores_collection():
 @pico
 @racy
 def test_a_hard_handler_loses_no_buffer_to_core_1s_collection():
-    same(lost_by_a_hard_handler(1), 0)
+    same(lost_by_a_hard_handler(1, collections=4), 0)
     stm.gc_pause(False)
     same(lost_by_a_hard_handler(1), 0)
 
