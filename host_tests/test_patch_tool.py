@@ -66,6 +66,14 @@ def test_windows_line_ends_and_any_bytes_in_a_tree_do_no_harm(bench):
     assert bench.copy() == b"caf\xe9 \xc3\x85\x0c\none\nhook\ntwo\n"
 
 
+def test_the_copy_finds_its_hooks_in_a_folder_of_any_name(tmp_path):
+    bench = Bench(tmp_path / "José的")
+    (bench.series / "rp2" / "hooks.h").write_text("the_hooks\n")
+    bench.add("1-hook", patch(" one\n+hook\n"))
+    bench.apply()
+    assert b"the_hooks" in subprocess.check_output(["cc", "-E", bench.copies / "py" / "a.c"])
+
+
 @pytest.mark.parametrize(
     ("text", "reason"),
     [

@@ -10,7 +10,6 @@ from elftools.elf.elffile import ELFFile
 from filelock import FileLock
 from targets import BUILDER, CHECKED
 
-from picostm import build
 from picostm.build import sources
 from picostm.errors import PicostmError
 from picostm.steps import run_step
@@ -21,6 +20,8 @@ LATE_STORERS = {
     *("dict_fromkeys", "mp_setup_code_state_helper", "fold_constants"),
     *("mp_emit_common_init", "mp_emit_common_use_qstr"),
     *("mp_emit_common_populate_module_context",),
+    # It only makes room, before it takes a descriptor. The store itself carries its value.
+    "poll_set_add_obj",
     # While Bluetooth's services are set up, and in weakref, which no build of ours has.
     *("mp_bluetooth_gatts_db_create_entry", "mp_obj_ref_make_new"),
     # Never called.
@@ -127,26 +128,61 @@ def test_each_function_that_is_marked_as_replaced_is(port):
 
 
 @pytest.fixture
-def edited_tree(tmp_path):
-    """MicroPython as a user has changed it, just where a hook goes."""
+def users_tree(tmp_path):
+    """A tree whose py/ may be edited, with the user's own version of each port."""
     real, tree = sources.micropython_tree(sources.LIBRARIES), tmp_path / "tree"
-    for name in ("py", "ports/rp2", "ports/unix"):
-        shutil.copytree(real / name, tree / name, ignore=shutil.ignore_patterns("build*"))
-    for entry in real.iterdir():
-        if not (tree / entry.name).exists():
-            (tree / entry.name).symlink_to(entry)
-    gc = tree / "py" / "gc.c"
-    gc.write_text(gc.read_text().replace("void gc_free(void *ptr)", "void gc_free(void *mine)"))
+    for name, copy in {
+        "py": "py",
+        "ports/rp2": "ports/my-rp2",
+        "ports/unix": "ports/my-unix",
+    }.items():
+        shutil.copytree(real / name, tree / copy, ignore=shutil.ignore_patterns("build*"))
+    for entry in [*real.iterdir(), real / "ports" / "rp2", real / "ports" / "unix"]:
+        if not (link := tree / entry.relative_to(real)).exists():
+            link.symlink_to(entry)
     return tree
 
 
+def plan_build(port, tree):
+    """Returns the commands that the build would run, or raises its error."""
+    folder, objects = tree / "ports" / f"my-{port}", tree.with_name("objects")
+    if port == "unix":
+        command = ["make", "-n", "-C", folder, f"USER_C_MODULES={BUILDER.root}", f"BUILD={objects}"]
+        command += ["FROZEN_MANIFEST=", *(f"MICROPY_PY_{x}=0" for x in ("BTREE", "FFI", "SSL"))]
+        run_step("Planning", ["sh", "-c", f'"$@" > {objects}.txt', "sh", *command])
+        return objects.with_suffix(".txt").read_text()
+    module = tree.with_name("modules.cmake")
+    ours = BUILDER.root / "port" / "micropython.cmake"
+    module.write_text(f'function(add)\ninclude("{ours}")\nendfunction()\nadd()\n')
+    command = ["cmake", "-GNinja", "-S", folder, "-B", objects, f"-DUSER_C_MODULES={module}"]
+    run_step("Planning", [*command, "-DPICO_NO_PICOTOOL=1", f"-DMICROPY_LIB_DIR={tree}"])
+    return ninja(objects, "commands", "firmware")
+
+
+def edit(file, old, new):
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new))
+
+
 @each_port
-def test_a_reject_stops_a_users_build(port, edited_tree, tmp_path):
+def test_a_users_own_version_of_a_port_is_the_one_that_is_patched(port, users_tree):
+    edit(users_tree / f"ports/my-{port}/mpthreadport.c", "#include", "#include /* mine */")
+    copy = users_tree.with_name("objects") / f"patched/ports/my-{port}/mpthreadport.c"
+    assert str(copy) in plan_build(port, users_tree)
+    assert "/* mine */" in copy.read_text()
+
+
+@each_port
+def test_a_reject_stops_a_users_build(port, users_tree):
+    edit(users_tree / "py" / "gc.c", "void gc_free(void *ptr)", "void gc_free(void *mine)")
     wanted = r"10-allocator.patch does not apply to MicroPython 1\.\d+(?s:.*)void gc_free"
     with pytest.raises(PicostmError, match=wanted):
-        if port == "rp2":
-            options = [f"-DUSER_C_MODULES={BUILDER.root / 'port'}"]
-            build.build_rp2("it", edited_tree, tmp_path, options, tmp_path / "it.uf2", "RP2040")
-        else:
-            command = ["make", "-C", edited_tree / "ports/unix", f"USER_C_MODULES={BUILDER.root}"]
-            run_step("Building it", command)
+        plan_build(port, users_tree)
+
+
+def test_a_build_that_leaves_out_a_patched_file_is_stopped(users_tree):
+    folder = users_tree / "ports" / "my-rp2"
+    shutil.copy(folder / "main.c", folder / "my_main.c")
+    edit(folder / "CMakeLists.txt", " main.c", " my_main.c")
+    with pytest.raises(PicostmError, match=r"stm patches ports/my-rp2/main\.c"):
+        plan_build("rp2", users_tree)

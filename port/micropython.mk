@@ -26,6 +26,6 @@ $(shell test -e $(STM_STAMP) || { mkdir -p $(BUILD) && rm -f $(BUILD)/stm-*.stam
 $(STM_OBJECTS): private CFLAGS += $(STM_CFLAGS)
 $(STM_OBJECTS): $(STM_STAMP)
 # A compiler cache may respell the targets in dependency files, and make then ignores them.
-$(STM_OBJECTS): $(shell find $(STM_DIR) -name '*.h')
+$(STM_OBJECTS): $(shell find $(STM_DIR)/ -name '*.h')
 $(shell find $(BUILD) -name '*.o'): $(addprefix $(BUILD)/genhdr/,root_pointers.h qstrdefs.generated.h)
 .DEFAULT_GOAL := $(STM_DEFAULT_GOAL)

@@ -27,9 +27,8 @@ MUTANTS = [
     Mutant(
         "the hook in register()",
         STORES,
-        "MP_MAP_LOOKUP);\n+        if (elem == NULL) {",
-        "MP_MAP_LOOKUP_ADD_IF_NOT_FOUND);\n+        if (!elem->value) {\n"
-        "+#define stm_map_store(map, key, new) elem->value = new",
+        "stm_map_store(&poll_set->map, mp_obj_id(obj[i]), MP_OBJ_FROM_PTR(poll_obj));",
+        "elem->value = MP_OBJ_FROM_PTR(poll_obj);",
         emulated("maps", "a_stream_stays_registered_while_its_poll_grows"),
     ),
     Mutant(

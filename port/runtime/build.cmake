@@ -5,15 +5,19 @@ list(FILTER STM_RUNTIME_SOURCES EXCLUDE REGEX "/runtime/unix/[^/]+$")
 stm_add_sources(usermod_stm ${STM_RUNTIME_SOURCES})
 
 # The patched copies of MicroPython's files.
-set(STM_COPIES ${CMAKE_BINARY_DIR}/patched)
+set(STM_COPIES ${CMAKE_BINARY_DIR}/patched CACHE INTERNAL "")
+get_filename_component(STM_PORT_FOLDER ${MICROPY_PORT_DIR} NAME)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 execute_process(
-    COMMAND ${Python3_EXECUTABLE} ${STM_RUNTIME}/patches/series.py apply ${MICROPY_DIR} rp2 ${STM_COPIES}
+    COMMAND ${Python3_EXECUTABLE} ${STM_RUNTIME}/patches/series.py
+        apply ${MICROPY_DIR} rp2 ${STM_COPIES} ${STM_PORT_FOLDER}
     OUTPUT_VARIABLE STM_PATCHED OUTPUT_STRIP_TRAILING_WHITESPACE RESULT_VARIABLE STM_REJECTED)
 if(STM_REJECTED)
     message(FATAL_ERROR "stm's patches do not apply, for the reason above")
 endif()
 separate_arguments(STM_PATCHED)
+# In the cache, because the user may have included this file from a function.
+set(STM_PATCHED ${STM_PATCHED} CACHE INTERNAL "")
 file(GLOB_RECURSE STM_INPUTS CONFIGURE_DEPENDS ${STM_RUNTIME}/*.patch ${STM_RUNTIME}/*.py ${STM_RUNTIME}/*.txt)
 list(TRANSFORM STM_PATCHED PREPEND ${MICROPY_DIR}/ OUTPUT_VARIABLE STM_ORIGINALS)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${STM_INPUTS} ${STM_ORIGINALS})
@@ -29,10 +33,13 @@ function(stm_compile_copies variable access)
     endif()
     get_target_property(sources ${MICROPY_TARGET} SOURCES)
     set(swapped)
+    set(unused ${STM_PATCHED})
+    list(FILTER unused EXCLUDE REGEX "/vfs_lfsx|^ports/.*/machine_adc") # these are included
     foreach(source ${sources})
         get_filename_component(path ${source} ABSOLUTE BASE_DIR ${MICROPY_PORT_DIR})
         file(RELATIVE_PATH name ${MICROPY_DIR} ${path})
         if(name IN_LIST STM_PATCHED)
+            list(REMOVE_ITEM unused ${name})
             set(source ${STM_COPIES}/${name})
             foreach(property COMPILE_OPTIONS COMPILE_FLAGS COMPILE_DEFINITIONS INCLUDE_DIRECTORIES)
                 get_property(value SOURCE ${path} PROPERTY ${property})
@@ -41,6 +48,10 @@ function(stm_compile_copies variable access)
         endif()
         list(APPEND swapped ${source})
     endforeach()
+    if(unused)
+        message(FATAL_ERROR "stm patches ${unused}, which this build does not compile. "
+            "Put your changes into MicroPython's own file, and not into one that replaces it.")
+    endif()
     set_property(TARGET ${MICROPY_TARGET} PROPERTY SOURCES ${swapped})
 endfunction()
 # The port lists its sources after its user modules, and then py/mkrules.cmake sets this variable.

@@ -1,4 +1,5 @@
 // bytearray() and array() make room for len(x) items, and then store as many as x gives.
+// dict.fromkeys() makes room in the same way.
 #include "../runtime.h"
 
 mp_obj_t stm_lasting_length(mp_obj_t iterable) {

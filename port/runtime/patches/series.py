@@ -1,7 +1,9 @@
 """Applies the patches beside this file, and then a port's, to copies of MicroPython's files.
 
-    series.py apply TREE PORT COPIES    writes the copies, and prints their names
-    series.py refresh TREE              corrects the line numbers and counts in every patch
+    series.py apply TREE PORT COPIES [FOLDER]    writes the copies, and prints their names
+    series.py refresh TREE                       corrects the numbers in every patch
+
+FOLDER is the name in ports/ of a user's own version of the port.
 
 A hunk is found by its text alone, which must be in its file exactly once. So one patch serves
 several versions, and can never land in the wrong place. A user's own build runs this too, so it
@@ -10,6 +12,7 @@ needs nothing but Python.
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -50,18 +53,19 @@ def apply_hunk(hunk: str, lines: list[str], shift: int) -> str:
     return f"@@ -{at + 1 - shift},{len(old)} +{at + 1},{len(new)} @@\n"
 
 
-def apply_patch(patch: Path, tree: Path, files: dict[str, list[str]]) -> str:
+def apply_patch(patch: Path, tree: Path, folder: str, files: dict[str, list[str]]) -> str:
     """Changes the files, and adds any that is new to them. Returns the patch, refreshed."""
     refreshed, *sections = FILE_HEADER.split(read(patch))
     if not sections or "\n@@" in refreshed:
         raise Reject("hunks must follow the two lines '--- a/FILE' and '+++ b/FILE'\n")
     while sections:
         name, hunks, *sections = sections
+        refreshed += f"--- a/{name}\n+++ b/{name}\n"
+        name = re.sub(r"^ports/\w+", f"ports/{folder}", name)
         if not (tree / name).is_file():
             raise Reject(f"there is no {name}\n")
         lines = files.setdefault(name, read(tree / name).split("\n"))
         length = len(lines)
-        refreshed += f"--- a/{name}\n+++ b/{name}\n"
         if not hunks.startswith("@@"):
             raise Reject(f"in {name}, each hunk must start with a line '@@'\n")
         for hunk in HUNK_HEADER.split(hunks)[1:]:
@@ -72,13 +76,15 @@ def apply_patch(patch: Path, tree: Path, files: dict[str, list[str]]) -> str:
     return refreshed
 
 
-def apply_series(tree: Path, port: str) -> tuple[dict[str, list[str]], dict[Path, str]]:
+def apply_series(
+    tree: Path, port: str, folder: str
+) -> tuple[dict[str, list[str]], dict[Path, str]]:
     """Returns the patched files, and the refreshed patches."""
     files: dict[str, list[str]] = {}
     refreshed = {}
     for patch in [*sorted(HERE.glob("*.patch")), *sorted(HERE.glob(f"{port}/*.patch"))]:
         try:
-            refreshed[patch] = apply_patch(patch, tree, files)
+            refreshed[patch] = apply_patch(patch, tree, folder, files)
         except Reject as reject:
             version = ".".join(VERSION_PART.findall(read(tree / "py" / "mpconfig.h")))
             sys.exit(
@@ -89,17 +95,17 @@ def apply_series(tree: Path, port: str) -> tuple[dict[str, list[str]], dict[Path
     return files, refreshed
 
 
-def main(command: str, tree: str, port: str = "", copies: str = "") -> None:
+def main(command: str, tree: str, port: str = "", copies: str = "", folder: str = "") -> None:
     if command == "refresh":
         for each in PORTS:
-            for patch, text in apply_series(Path(tree), each)[1].items():
+            for patch, text in apply_series(Path(tree), each, each)[1].items():
                 write_if_changed(patch, text)
         return
-    files = apply_series(Path(tree), port)[0]
+    files = apply_series(Path(tree), port, folder or port)[0]
     for old in list(Path(copies).rglob("*.[ch]")):
         if old.relative_to(copies).as_posix() not in files:
             old.unlink()
-    hooks = (HERE / port / "hooks.h").as_posix()
+    hooks = os.fsencode((HERE / port / "hooks.h").as_posix()).decode("latin-1")
     for name, lines in files.items():
         write_if_changed(Path(copies, name), f'#include "{hooks}"\n' + "\n".join(lines))
     print(*sorted(files))
