@@ -1,4 +1,6 @@
-"""Which files of port/module use which, by the symbols in the Unix build's object files."""
+"""Which files of port/module and port/runtime use which, by the symbols in their objects."""
+
+from pathlib import Path
 
 import pytest
 from elftools.elf.elffile import ELFFile
@@ -7,16 +9,18 @@ from targets import CHECKED
 
 from picostm.build import sources
 
-MODULE = CHECKED.root / "port" / "module"
+PORT = CHECKED.root / "port"
 ATTEMPT_LOOP = {
-    f"transaction/{name}.c" for name in ("atomic", "deferred", "nested", "recovery", "retry", "run")
+    f"module/transaction/{name}.c"
+    for name in ("atomic", "deferred", "nested", "recovery", "retry", "run")
 }
-# What a folder may use besides itself. The table of names is on top, in ".".
+# What a folder may use besides itself. The table of names is on top, in module/ itself.
 FOLDERS_BELOW = {
-    ".": {"transaction", "types"},
-    "tasks": {"transaction"},
-    "types": {"transaction"},
-    "transaction": set(),
+    "module": {"module/transaction", "module/types", "runtime"},
+    "module/tasks": {"module/transaction", "runtime"},
+    "module/types": {"module/transaction", "runtime"},
+    "module/transaction": {"runtime"},
+    "runtime": set(),
 }
 
 
@@ -29,16 +33,34 @@ def global_symbols(object_file):
     return {symbol.name for symbol in symbols} - needed, needed
 
 
-@pytest.fixture(scope="module")
-def uses():
+def objects_on_unix(work):
+    return {file: work / "objects" / "port" / f"{file[:-2]}.o" for file in files_but("rp2")}
+
+
+def objects_on_rp2(work):
+    built = [path.as_posix() for path in (work / "objects").rglob("*.c.o*") if path.suffix != ".d"]
+    return {
+        file: Path(next(path for path in built if f"/port/{file}.o" in path))
+        for file in files_but("unix")
+    }
+
+
+def files_but(other_port):
+    """By the sources, because a build folder keeps the objects of files that have gone."""
+    found = [*PORT.glob("module/**/*.c"), *PORT.glob("runtime/**/*.c")]
+    files = [source.relative_to(PORT) for source in found]
+    return [file.as_posix() for file in files if other_port not in file.parts]
+
+
+@pytest.fixture(scope="module", params=["unix", "RPI_PICO"])
+def uses(request):
     """For each file, the symbols that it takes from each other file."""
-    CHECKED.unix()
-    work = CHECKED.work_folder("unix", sources.micropython_tree())
-    objects = work / "objects" / "port" / "module"
-    # By the sources, because the build folder keeps the objects of files that have gone.
-    files = [source.relative_to(MODULE) for source in MODULE.rglob("*.c")]
+    on_unix = request.param == "unix"
+    _ = CHECKED.unix() if on_unix else CHECKED.firmware()
+    work = CHECKED.work_folder(request.param, sources.micropython_tree())
     with FileLock(f"{work}.lock"):
-        symbols = {str(file): global_symbols(objects / file.with_suffix(".o")) for file in files}
+        objects = objects_on_unix(work) if on_unix else objects_on_rp2(work)
+        symbols = {file: global_symbols(path) for file, path in objects.items()}
     return {
         user: {used: needed & defined for used, (defined, _) in symbols.items() if needed & defined}
         for user, (_, needed) in symbols.items()
@@ -53,7 +75,7 @@ def reached_from(start, uses):
 
 
 def folder_of(file):
-    return file.rpartition("/")[0] or "."
+    return "runtime" if file.startswith("runtime/") else file.rpartition("/")[0]
 
 
 def test_the_only_circle_is_the_attempt_loop(uses):

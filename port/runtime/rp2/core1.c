@@ -22,8 +22,6 @@ void __real_multicore_lockout_end_blocking(void);
 #define ROOM_FOR_A_PAUSE (256)
 #endif
 
-volatile bool stm_core1_running;
-void (*volatile stm_pending_lockout)(void);
 static volatile bool ending;
 
 void stm_runtime_thread_is_ending(void) {

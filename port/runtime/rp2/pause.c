@@ -141,7 +141,6 @@ __attribute__((constructor)) static void claim_alarm(void) {
 void stm_pause_reset(void) {
     pause_enabled = true;
     stm_stances[0] = stm_stances[1] = STM_STANCE_FREE;
-    stm_mutexes_reset();
 }
 
 bool *stm_runtime_pause_setting(void) {

@@ -27,7 +27,4 @@ void stm_pause_answer(bool even_if_keeping_time);
 // For a hard handler that the paused core has let in: waits out the pause.
 void stm_pause_hold_python(void);
 
-// mutexes.c. Needs core 1 to have been stopped.
-void stm_mutexes_reset(void);
-
 #endif // STM_PAUSE_H

@@ -19,6 +19,9 @@ void stm_core1_was_stopped(void);
 // interrupts.c. Core 0 calls it before it starts a thread.
 void stm_interrupts_listen(void);
 
+// mutexes.c. Needs core 1 to have been stopped.
+void stm_mutexes_reset(void);
+
 // pause.c
 void stm_pause_listen(void);
 void stm_pause_reset(void);

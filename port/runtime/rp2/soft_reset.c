@@ -9,8 +9,6 @@
 // No header of the SDK declares this.
 void runtime_init_mutex(void);
 
-volatile bool stm_resetting;
-
 // Core 1 runs on, because handlers and block devices may yet need a lock that it holds.
 void stm_soft_reset_begins(void) {
     stm_resetting = true;
@@ -40,6 +38,7 @@ void stm_soft_reset_stops_core1(void) {
     stm_maps_reset();
     stm_imports_reset();
     stm_pause_reset();
+    stm_mutexes_reset();
     restore_interrupts(irq);
     stm_stop_all_alarms();
     stm_files_reset();

@@ -1,8 +1,8 @@
 #include <signal.h>
 
 #include "../imports/imports.h"
-#include "../objects/map_holds.h"
 #include "../patches/unix/hooks.h"
+#include "../short_lock.h"
 #include "py/mphal.h"
 
 // Neither a signal nor micropython.schedule() can end a wait on a condition variable.
@@ -55,23 +55,6 @@ void stm_runtime_pause_others(void) {
 }
 
 void stm_runtime_resume_others(void) {
-}
-
-void stm_thread_is_coming(void) {
-    stm_maps_thread_is_coming();
-    stm_imports_thread_is_coming();
-}
-
-// MicroPython takes a safety margin off the stack size only after it has started the thread, in
-// an atomic section. A thread that read the size first would overflow its stack and crash.
-void stm_wait_until_created(void) {
-    mp_uint_t state = MICROPY_BEGIN_ATOMIC_SECTION();
-    MICROPY_END_ATOMIC_SECTION(state);
-}
-
-void stm_thread_starts(void) {
-    stm_maps_thread_starts();
-    stm_imports_thread_starts();
 }
 
 // The stock handler raises KeyboardInterrupt from any instruction, even halfway through a commit.

@@ -17,6 +17,7 @@ static stm_file_use_t *volatile uses[NUM_CORES];
 static volatile bool waiting[NUM_CORES];
 static volatile bool core1_shut_out;
 static volatile bool ctrl_c_waits;
+void (*volatile stm_files_chore)(void);
 
 static __attribute__((noinline)) bool try_to_take(stm_file_use_t *use, unsigned core) {
     stm_irq_t irq = stm_short_lock();
@@ -126,9 +127,10 @@ bool stm_files_begin_within(stm_file_use_t *use, uint32_t timeout_ms) {
 }
 
 void stm_files_end(stm_file_use_t *use) {
-    if (STM_UNLIKELY(stm_files_have_orphans) && !use->outer) {
+    void (*chore)(void) = stm_files_chore;
+    if (STM_UNLIKELY(chore) && !use->outer) {
         use->in_library = false;
-        stm_files_close_orphans();
+        chore();
     }
     let_go(use);
 }

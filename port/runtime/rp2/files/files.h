@@ -38,11 +38,11 @@ void stm_files_unguard(stm_file_guard_t *guard);
 void stm_files_shut_out_core1(bool shut_out);
 bool stm_files_are_in_use(void);
 
-// open_files.c
-extern volatile bool stm_files_have_orphans;
-// Needs the lock, outside the library.
-void stm_files_close_orphans(void);
-// For a soft reset: while core 1 still runs, once it is stopped, and after the last sweep.
+// While this is set, an outermost use calls it as it ends: with the lock, outside the library.
+extern void (*volatile stm_files_chore)(void);
+
+// open_files.c. For a soft reset: while core 1 still runs, once it is stopped, and after the last
+// sweep.
 void stm_files_save_all(void);
 void stm_files_reset(void);
 void stm_files_forget_all(void);

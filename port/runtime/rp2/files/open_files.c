@@ -13,7 +13,8 @@
 // Every file and folder that was opened and is not collected yet, under gc_mutex. The links point
 // into the middle of their objects, so they keep none of them alive.
 static stm_open_file_t *watched;
-volatile bool stm_files_have_orphans;
+
+static void close_orphans(void);
 
 void stm_files_watch(stm_open_file_t *file, void **volume) {
     stm_gc_mutex_lock();
@@ -55,7 +56,8 @@ void stm_files_keep_orphans(void) {
             size_t head;
             const stm_area_t *area = locate(file, &head);
             area->gc_alloc_table_start[head / 4] |= STM_BLOCK_MARKED << 2 * (head % 4);
-            file->is_orphan = stm_files_have_orphans = true;
+            file->is_orphan = true;
+            stm_files_chore = close_orphans;
             link = &file->next;
         }
     }
@@ -78,7 +80,7 @@ static stm_open_file_t *take_orphan(void *volatile *object) {
         file->is_orphan = false;
         *object = object_of(file);
     }
-    stm_files_have_orphans = file;
+    stm_files_chore = file ? close_orphans : NULL;
     stm_gc_mutex_unlock();
     return file;
 }
@@ -114,7 +116,8 @@ static void finalise_orphans(void) {
     }
 }
 
-void stm_files_close_orphans(void) {
+// Needs the lock, outside the library.
+static void close_orphans(void) {
     if (!gc_is_locked()) {
         stm_file_guard_t guard;
         stm_files_guard(&guard);
@@ -131,7 +134,7 @@ static MP_NOINLINE void close_orphans_after_collecting(void) {
     }
     stm_file_use_t use;
     if (stm_files_begin_within(&use, COLLECTOR_PATIENCE_MS)) {
-        stm_files_close_orphans();
+        close_orphans();
         stm_files_end(&use);
     }
     for (; held; held--) {
@@ -141,7 +144,7 @@ static MP_NOINLINE void close_orphans_after_collecting(void) {
 
 // An allocation may come here with gc_mutex, and looks for room afresh when this returns.
 void stm_files_after_collection(void) {
-    if (stm_files_have_orphans && !stm_runtime_is_masked()) {
+    if (stm_files_chore && !stm_runtime_is_masked()) {
         close_orphans_after_collecting();
     }
 }
@@ -186,5 +189,5 @@ void stm_files_reset(void) {
 
 void stm_files_forget_all(void) {
     watched = NULL;
-    stm_files_have_orphans = false;
+    stm_files_chore = NULL;
 }
