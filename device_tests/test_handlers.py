@@ -188,8 +188,7 @@ def test_works_with_interrupts_disabled_and_leaves_them_so():
             machine.enable_irq(outer)
 
 
-@pico
-def test_a_finaliser_has_its_own_transaction():
+def check_finalisers_are_separate(keep):
     import vfs
 
     seen = []
@@ -215,10 +214,21 @@ def test_a_finaliser_has_its_own_transaction():
             return 20 if request == 4 else 256 if request == 5 else 0
 
     vfs.VfsLfs2.mkfs(Disk())
-    disk = vfs.VfsLfs2(Disk())
     for name in "abcd":
-        disk.open(name, "w").write("x")
+        keep(vfs.VfsLfs2(Disk())).open(name, "w").write("x")
     seen.append(None)
     stm.atomically(gc.collect)
     wait_until(lambda: seen[0] is not None)
     same(seen, [False])
+
+
+@pico
+def test_a_finaliser_has_its_own_transaction():
+    volumes = []
+    check_finalisers_are_separate(lambda volume: volumes.append(volume) or volumes[0])
+
+
+@pico
+def test_a_finaliser_inside_the_sweep_has_its_own_transaction():
+    # A file is closed there only if its volume has been forgotten too.
+    check_finalisers_are_separate(lambda volume: volume)

@@ -117,6 +117,26 @@ def test_a_locked_heap_neither_grows_an_object_in_place_nor_frees():
     same((len(members), len(items), after), (0, 4, before))
 
 
+def test_a_block_that_is_freed_far_back_is_the_next_one_used():
+    gc.collect()
+    tables = [None] * 200
+    for n in range(200):
+        tables[n] = {n: n}
+    tables[100].clear()  # which frees one block
+    assert id((tables,)) < id(tables[150])
+
+
+@pico
+def test_a_forgotten_dma_channel_is_given_back_by_its_finaliser():
+    import rp2
+
+    channels = set()
+    for _ in range(40):  # more than either chip has
+        channels.add(rp2.DMA().channel)
+        gc.collect()
+    assert len(channels) < 6, channels
+
+
 def dirty_the_free_room():
     gc.collect()
     for size in (BLOCK - 1, 20 * BLOCK - 1):

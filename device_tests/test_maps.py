@@ -255,6 +255,19 @@ def test_every_way_of_updating_a_dict_survives_growth():
 
 
 @emulator
+def test_a_key_that_two_cores_add_at_any_instruction_goes_in_once():
+    def with_room():
+        table = {0: 0, 1: 1, 2: 2, 3: 3}
+        del table[1], table[2]
+        return table
+
+    def add(table):
+        table[5] = 5
+
+    at_each_instruction(with_room, add, add, lambda table, _: same(sorted(table), [0, 3, 5]), 5)
+
+
+@emulator
 def test_two_cores_that_set_one_default_get_the_same():
     theirs = [None]
 

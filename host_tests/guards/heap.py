@@ -52,7 +52,7 @@ MUTANTS = [
         HEAP,
         "set_finaliser(block, true);",
         "",
-        emulated("collector", "finalisers_write_flash_while_the_other_core_works"),
+        emulated("heap", "a_forgotten_dma_channel_is_given_back_by_its_finaliser"),
     ),
     Mutant(
         "clearing the finaliser bit",
@@ -143,6 +143,6 @@ MUTANTS = [
         FREE_RUNS,
         "    if (sizes) {",
         "    if (sizes && !count) {",
-        on_unix("heap", "freed_room_is_used_before_new_room"),
+        on_unix("heap", "a_block_that_is_freed_far_back_is_the_next_one_used"),
     ),
 ]

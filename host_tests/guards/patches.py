@@ -50,7 +50,7 @@ MUTANTS = [
         "port/runtime/patches/11-collector.patch",
         "+    STM_AS_HANDLER();\n",
         "",
-        emulated("handlers", "a_finaliser_has_its_own_transaction"),
+        emulated("handlers", "a_finaliser_inside_the_sweep_has_its_own_transaction"),
     ),
     Mutant(
         "watching a file on a card",

@@ -131,7 +131,7 @@ MUTANTS = [
         "port/runtime/objects/map_search.h",
         "walk->changes == stm_map_changes ||",
         "map->table == walk->map.table ||",
-        emulated("maps", "two_cores_adding_keys_lose_none"),
+        emulated("maps", "a_key_that_two_cores_add_at_any_instruction_goes_in_once"),
     ),
     Mutant(
         "removing a key without checking the search again",
