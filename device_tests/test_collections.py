@@ -69,9 +69,8 @@ def test_a_list_gives_memory_back_as_it_shrinks():
     assert gc.mem_alloc() - before < 2000
 
 
-@racy
-def test_both_cores_append_and_pop():
-    items, count = stm.List(), rounds(100)
+def append_and_pop_on_both_cores(count):
+    items = stm.List()
 
     def work(first):
         taken = []
@@ -87,6 +86,14 @@ def test_both_cores_append_and_pop():
         for n in part:
             seen[n] += 1
     same((min(seen), max(seen)), (1, 1))
+
+
+@racy
+def test_both_cores_append_and_pop():
+    # Each pop(0) copies the list, and the heap has no room for four copies of a much longer one.
+    longest = 10_000
+    for _ in range(0, rounds(100), longest):
+        append_and_pop_on_both_cores(min(rounds(100), longest))
 
 
 def test_a_list_is_unpacked_into_a_call_beside_a_plain_one():

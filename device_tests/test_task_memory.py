@@ -4,7 +4,7 @@ import time
 
 import stm
 from scarce_heap import run_with_only, with_more_and_more_heap
-from support import same
+from support import pico, same
 
 
 def test_in_submit_and_map():
@@ -28,6 +28,23 @@ def test_in_starting_a_worker():
     make = stm.Worker
     with with_more_and_more_heap(start, lambda: stm.spawn(int).join()) as worker:
         same(worker.submit(abs, -1).join(), 1)
+
+
+@pico
+def test_in_the_last_allocation_of_starting_a_worker():
+    def start():
+        return make(stack_size=2048)
+
+    make, too_little, enough = stm.Worker, 0, 1024
+    while enough - too_little > 1:
+        blocks = (too_little + enough) // 2
+        if worker := run_with_only(blocks, start):
+            worker.close()
+            enough = blocks
+        else:
+            too_little = blocks
+        same(stm.spawn(abs, -1).join(), 1)  # so no lost worker has the other core
+    assert too_little > 0
 
 
 def test_in_post():

@@ -75,6 +75,13 @@ MUTANTS = [
         on_unix("outbox", "a_stack_overflow_leaves_it_working"),
     ),
     Mutant(
+        "making room for a worker's task before it starts",
+        WORKER,
+        "        self._task: Any = None\n",
+        "",
+        emulated("task_memory", "in_the_last_allocation_of_starting_a_worker"),
+    ),
+    Mutant(
         "map's wait for the other core",
         WORKER,
         "stm.wait_until(helper_is_done)",

@@ -19,6 +19,8 @@ class Worker:
         self._closed = stm.TVar(False)
         if stack_size >= 2048:  # spawn() refuses less
             stack_size += _OWN_STACK
+        # Made first: with no heap for it afterwards, nobody could close the worker.
+        self._task: Any = None
         self._task = stm.spawn(self._serve, stack_size=stack_size)
 
     def __enter__(self) -> "Worker":
