@@ -248,12 +248,14 @@ while True:
 """
 
 
-def press_stop(device, patience):
+def press_stop(device, patience, then_wait_for=b""):
     """As device.reset(), but with no wait for a gap in the output, and no second try."""
     deadline, prompt = time.monotonic() + patience, b"raw REPL; CTRL-B to exit\r\n>"
     device._read_until(b"started", deadline)
     device._link.write(b"\x03\r\x01")
     device._read_until(prompt, deadline)
+    if then_wait_for:
+        device._read_until(then_wait_for, deadline)
     device._link.write(b"\x04")
     device._read_until(b"MPY: soft reboot\r\n" + prompt, deadline)
 
@@ -265,6 +267,15 @@ def test_the_stop_button_while_core_1(work, device, soak, seed, patience):
         delay = (seed + n) * 137 % 900
         device.start(script(UNTIL_RESET.format(work=LOCKS_OF_CORE_1[work], delay=delay)))
         press_stop(device, patience)
+    assert device.check(script(STILL_WORKS + "print('alive')"), patience) == "alive\n"
+
+
+@pytest.mark.extra
+def test_a_write_that_core_1_has_begun_stays_out_of_the_reboot_line(device, soak, seed, patience):
+    for n in range(300 if soak else 8):
+        delay = (seed + n) * 137 % 900
+        device.start(script(UNTIL_RESET.format(work=LOCKS_OF_CORE_1["prints"], delay=delay)))
+        press_stop(device, patience, then_wait_for=b"flat out " * 3)
     assert device.check(script(STILL_WORKS + "print('alive')"), patience) == "alive\n"
 
 

@@ -244,8 +244,8 @@ MUTANTS = [
     Mutant(
         "keeping the REPL prompt whole",
         "port/runtime/rp2/usb_serial.c",
-        "if (!may_write_now()) {",
-        "if (!may_write_now() && !size) {",
+        "if (may_write_now()) {",
+        "if (may_write_now() || size) {",
         [STOP_BUTTON.format("prints")],
     ),
     Mutant(

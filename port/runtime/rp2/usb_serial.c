@@ -28,30 +28,45 @@ uint32_t __wrap_tud_cdc_n_read(uint8_t port, void *buffer, uint32_t size) {
 // Tools wait for the raw REPL's exact words, which it writes in pieces.
 #define REPL_HAS_THE_FLOOR_MS (20)
 
+static volatile uint32_t repl_spoke_at;
+// Either core 1 sees that it must keep quiet, or core 0 sees this and lets it finish first.
+static volatile bool core1_is_writing;
+
 static bool may_write_now(void) {
-    static volatile uint32_t repl_spoke_at;
-    if (get_core_num()) {
-        return mp_hal_ticks_ms() - repl_spoke_at > REPL_HAS_THE_FLOOR_MS;
+    uint32_t spoke_at = repl_spoke_at; // before the time, or it could lie ahead of that
+    return mp_hal_ticks_ms() - spoke_at > REPL_HAS_THE_FLOOR_MS;
+}
+
+static uint32_t write_from_core1(uint8_t port, const void *buffer, uint32_t size) {
+    uint32_t count = 0; // the caller tries again with the rest
+    uint32_t irq = save_and_disable_interrupts();
+    core1_is_writing = true;
+    __dmb();
+    if (stm_resetting) {
+        count = size; // tools wait for the line "MPY: soft reboot"
+    } else if (may_write_now()) {
+        count = __real_tud_cdc_n_write(port, buffer, size);
     }
-    // Ctrl-C is off unless a program is running.
-    if (pyexec_mode_kind == PYEXEC_MODE_RAW_REPL && mp_interrupt_char < 0) {
-        repl_spoke_at = mp_hal_ticks_ms();
-    }
-    return true;
+    __dmb();
+    core1_is_writing = false;
+    restore_interrupts(irq);
+    return count;
 }
 
 uint32_t __wrap_tud_cdc_n_write(uint8_t port, const void *buffer, uint32_t size) {
-    // Tools wait for the line "MPY: soft reboot", so nothing may get into the middle of it.
-    if (get_core_num() && stm_resetting) {
-        return size;
+    if (get_core_num()) {
+        return write_from_core1(port, buffer, size);
     }
-    if (!may_write_now()) {
-        return 0; // the caller tries again
+    // Ctrl-C is off unless a program is running.
+    bool is_repl = pyexec_mode_kind == PYEXEC_MODE_RAW_REPL && mp_interrupt_char < 0;
+    if (is_repl) {
+        repl_spoke_at = mp_hal_ticks_ms();
     }
-    uint32_t irq = mask_on_core1();
-    uint32_t count = __real_tud_cdc_n_write(port, buffer, size);
-    restore_interrupts(irq);
-    return count;
+    __dmb();
+    while ((is_repl || stm_resetting) && core1_is_writing) {
+        tight_loop_contents();
+    }
+    return __real_tud_cdc_n_write(port, buffer, size);
 }
 
 uint32_t __wrap_tud_cdc_n_write_flush(uint8_t port) {
