@@ -91,7 +91,7 @@ void STM_IN_RAM(mp_thread_finish)(void) {
 }
 
 void stm_core1_was_stopped(void) {
-    stm_core1_running = ending = false;
+    stm_core1_running = stm_core1_is_writing = ending = false;
 }
 
 // MicroPython also asks for this while a thread is about to start, or has just ended.

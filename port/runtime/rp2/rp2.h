@@ -13,6 +13,9 @@ extern void (*volatile stm_pending_lockout)(void);
 // From when a soft reset is decided until core 1 has been stopped.
 extern volatile bool stm_resetting;
 
+// To USB. Either core 1 sees that it must keep quiet, or core 0 sees this and lets it finish first.
+extern volatile bool stm_core1_is_writing;
+
 // core1.c
 void stm_core1_was_stopped(void);
 

@@ -4,3 +4,4 @@
 volatile bool stm_core1_running;
 void (*volatile stm_pending_lockout)(void);
 volatile bool stm_resetting;
+volatile bool stm_core1_is_writing;

@@ -29,8 +29,6 @@ uint32_t __wrap_tud_cdc_n_read(uint8_t port, void *buffer, uint32_t size) {
 #define REPL_HAS_THE_FLOOR_MS (20)
 
 static volatile uint32_t repl_spoke_at;
-// Either core 1 sees that it must keep quiet, or core 0 sees this and lets it finish first.
-static volatile bool core1_is_writing;
 
 static bool may_write_now(void) {
     uint32_t spoke_at = repl_spoke_at; // before the time, or it could lie ahead of that
@@ -40,7 +38,7 @@ static bool may_write_now(void) {
 static uint32_t write_from_core1(uint8_t port, const void *buffer, uint32_t size) {
     uint32_t count = 0; // the caller tries again with the rest
     uint32_t irq = save_and_disable_interrupts();
-    core1_is_writing = true;
+    stm_core1_is_writing = true;
     __dmb();
     if (stm_resetting) {
         count = size; // tools wait for the line "MPY: soft reboot"
@@ -48,7 +46,7 @@ static uint32_t write_from_core1(uint8_t port, const void *buffer, uint32_t size
         count = __real_tud_cdc_n_write(port, buffer, size);
     }
     __dmb();
-    core1_is_writing = false;
+    stm_core1_is_writing = false;
     restore_interrupts(irq);
     return count;
 }
@@ -63,7 +61,7 @@ uint32_t __wrap_tud_cdc_n_write(uint8_t port, const void *buffer, uint32_t size)
         repl_spoke_at = mp_hal_ticks_ms();
     }
     __dmb();
-    while ((is_repl || stm_resetting) && core1_is_writing) {
+    while ((is_repl || stm_resetting) && stm_core1_is_writing) {
         tight_loop_contents();
     }
     return __real_tud_cdc_n_write(port, buffer, size);
