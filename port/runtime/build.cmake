@@ -1,5 +1,5 @@
 # What the runtime needs of the rp2 port's build.
-set(STM_RUNTIME ${CMAKE_CURRENT_LIST_DIR})
+set(STM_RUNTIME ${CMAKE_CURRENT_LIST_DIR} CACHE INTERNAL "")
 file(GLOB_RECURSE STM_RUNTIME_SOURCES CONFIGURE_DEPENDS ${STM_RUNTIME}/*.c)
 list(FILTER STM_RUNTIME_SOURCES EXCLUDE REGEX "/runtime/unix/[^/]+$")
 stm_add_sources(usermod_stm ${STM_RUNTIME_SOURCES})
@@ -38,6 +38,10 @@ function(stm_compile_copies variable access)
     foreach(source ${sources})
         get_filename_component(path ${source} ABSOLUTE BASE_DIR ${MICROPY_PORT_DIR})
         file(RELATIVE_PATH name ${MICROPY_DIR} ${path})
+        if(name STREQUAL py/vm.c)
+            # Side by side, the VM and its lookups cannot push each other out of the flash cache.
+            list(APPEND swapped ${STM_RUNTIME}/objects/map_search.c ${STM_RUNTIME}/objects/maps.c)
+        endif()
         if(name IN_LIST STM_PATCHED)
             list(REMOVE_ITEM unused ${name})
             set(source ${STM_COPIES}/${name})
