@@ -4,7 +4,7 @@ import time
 
 import stm
 from scarce_heap import run_with_only, with_more_and_more_heap
-from support import pico, same
+from support import pico, same, slow
 
 
 def test_in_submit_and_map():
@@ -31,6 +31,7 @@ def test_in_starting_a_worker():
 
 
 @pico
+@slow
 def test_in_the_last_allocation_of_starting_a_worker():
     def start():
         return make(stack_size=2048)

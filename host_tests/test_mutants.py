@@ -109,6 +109,7 @@ def test_a_slow_test_gets_a_longer_limit(lanes, monkeypatch):
     assert asked == [{quick: 25, slow: 500}]
 
 
+@pytest.mark.extra
 def test_a_run_fails_and_names_each_mutant_that_was_not_killed(lanes, capsys):
     chosen = [
         toy_mutant("fails", guard="needed"),

@@ -28,6 +28,8 @@ LATE_STORERS = {
     *("mp_map_rehash", "mp_obj_dict_store"),
 }
 each_port = pytest.mark.parametrize("port", ["rp2", "unix"])
+# CMake starts from scratch for each of these.
+each_build = pytest.mark.parametrize("port", [pytest.param("rp2", marks=pytest.mark.extra), "unix"])
 
 
 def series(port):
@@ -109,7 +111,7 @@ def test_a_copy_keeps_the_options_that_micropython_gives_its_original():
         commands = ninja(work / "objects", "commands", "firmware")
 
     def level(name):
-        (command,) = re.findall(f".* -c \\S*/patched/{name}$", commands, re.MULTILINE)
+        (command,) = (line for line in commands.splitlines() if line.endswith(f"/patched/{name}"))
         return re.findall(r" -O\w", command)[-1]
 
     assert (level("py/map.c"), level("py/objdict.c")) == (" -O2", " -Os")
@@ -164,7 +166,7 @@ def edit(file, old, new):
     file.write_text(file.read_text().replace(old, new))
 
 
-@each_port
+@each_build
 def test_a_users_own_version_of_a_port_is_the_one_that_is_patched(port, users_tree):
     edit(users_tree / f"ports/my-{port}/mpthreadport.c", "#include", "#include /* mine */")
     copy = users_tree.with_name("objects") / f"patched/ports/my-{port}/mpthreadport.c"
@@ -172,7 +174,7 @@ def test_a_users_own_version_of_a_port_is_the_one_that_is_patched(port, users_tr
     assert "/* mine */" in copy.read_text()
 
 
-@each_port
+@each_build
 def test_a_reject_stops_a_users_build(port, users_tree):
     edit(users_tree / "py" / "gc.c", "void gc_free(void *ptr)", "void gc_free(void *mine)")
     wanted = r"10-allocator.patch does not apply to MicroPython 1\.\d+(?s:.*)void gc_free"
@@ -180,6 +182,7 @@ def test_a_reject_stops_a_users_build(port, users_tree):
         plan_build(port, users_tree)
 
 
+@pytest.mark.extra
 def test_a_build_that_leaves_out_a_patched_file_is_stopped(users_tree):
     folder = users_tree / "ports" / "my-rp2"
     shutil.copy(folder / "main.c", folder / "my_main.c")
