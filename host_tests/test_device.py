@@ -50,7 +50,8 @@ def plan(config):
         how = (targets.Unix, strategy)
         core = everything if strategy == DEFAULT_STRATEGY else nothing
         yield Target(f"unix-{strategy}", "unix", how, 200 if soak else 100, core=core)
-    yield Target("sanitized", "unix", (targets.Unix, DEFAULT_STRATEGY, True), 50 if soak else 5)
+    how = (targets.Unix, DEFAULT_STRATEGY, True)
+    yield Target("sanitized", "unix", how, 50 if soak else 5, core=races)
     if port := config.getoption("--pico-port"):
         yield Target("board", "board", (targets.board, port), 10 if soak else 3)
         return

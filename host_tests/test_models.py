@@ -147,7 +147,10 @@ KINDS = {
 
 
 @pytest.mark.parametrize("target", ["unix", pytest.param("device", marks=pytest.mark.extra)])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(kind, marks=() if kind == "Dict" else pytest.mark.extra) for kind in KINDS],
+)
 def test_container_matches_its_model(kind, target, request, seed, soak, patience):
     machine = request.getfixturevalue(target)
     constructor, model, command = KINDS[kind]
