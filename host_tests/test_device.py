@@ -30,7 +30,7 @@ def depends_on_the_chip(case):
 
 
 def needs_more_than_unix(case):
-    return races(case) or depends_on_the_chip(case) or not case.runs_on("unix")
+    return depends_on_the_chip(case) or not case.runs_on("unix")
 
 
 @dataclass(frozen=True)
